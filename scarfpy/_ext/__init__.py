@@ -1,0 +1,1 @@
+"""Compiled kernels, built from cext/. Private: arrays in, arrays out."""

@@ -1,0 +1,6 @@
+from scarfpy.data.types import Array
+
+def order_states(
+    source: Array, target: Array, n_states: int, initial: int, finals: Array
+) -> Array | None: ...
+def distinct(keys: Array) -> tuple[Array, Array]: ...

@@ -1,0 +1,87 @@
+"""The `scarfpy` command: finds the subcommand, and turns errors into messages and exit codes."""
+
+import importlib
+import io
+import logging
+import sys
+from typing import Any
+
+import click
+
+from scarfpy import __version__
+from scarfpy.errors import ScarfError
+
+# Each is the `command` of the module of its name, imported only when it runs.
+COMMANDS = {
+    "demo": "Train, decode and score the sample set.",
+    "train": "Train a model on lattices and transcripts.",
+    "decode": "Rescore lattices.",
+    "score": "Word error rate, with its interval.",
+    "weights": "Print a model's weights.",
+    "annotate": "Merge streams and annotations into lattices.",
+    "check": "Look for mistakes in the inputs.",
+    "info": "Say what a file is and holds.",
+    "convert": "Convert lattices between formats.",
+    "compile-lm": "Compile an ARPA LM so that it opens at once.",
+    "rover": "Combine several recognisers' outputs by voting.",
+    "plot": "Draw one utterance.",
+    "explain": "Say why the winning path won.",
+    "report": "Write an HTML report of an experiment.",
+    "recognize": "Make a first pass from audio with PocketSphinx.",
+    "detector": "Fit and run detectors on audio.",
+    "run": "Run a whole experiment from a TOML file.",
+}
+
+
+class _Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        prefix = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
+        return prefix + record.getMessage()
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        return importlib.import_module(f"scarfpy.cli.{cmd_name.replace('-', '_')}").command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            raise  # click ends quietly
+        except (ScarfError, OSError) as error:
+            click.echo(f"error: {error}", err=True)
+            ctx.exit(2)
+        except MemoryError:
+            click.echo("error: out of memory; use fewer --threads or smaller inputs", err=True)
+            ctx.exit(2)
+        except KeyboardInterrupt:
+            click.echo("interrupted", err=True)
+            ctx.exit(130)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="scarfpy")
+@click.option("-q", "--quiet", is_flag=True, help="Log warnings and errors only.")
+@click.pass_context
+def main(ctx: click.Context, quiet: bool) -> None:
+    """Segmental CRFs for speech recognition: learn how far to trust each source of evidence,
+    and rescore lattices. Start with `scarfpy demo`.
+    """
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(_Formatter())
+    logger = logging.getLogger("scarfpy")
+    ctx.call_on_close(lambda level=logger.level: logger.setLevel(level))  # type: ignore[misc]
+    ctx.call_on_close(lambda: logger.removeHandler(handler))
+    logger.addHandler(handler)
+    logger.setLevel(logging.WARNING if quiet else logging.INFO)

@@ -1,0 +1,1 @@
+"""Immutable containers that every other part passes around."""

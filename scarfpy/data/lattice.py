@@ -1,0 +1,288 @@
+"""A word lattice as a few flat arrays.
+
+Two paths, "a b" and "c", over frames 1-9:
+
+    words   ("a", "c", "b")
+    word    [0, 1, 2]
+    source  [0, 0, 1]      start  [1, 1, 5]
+    target  [1, 2, 2]      end    [4, 9, 9]
+
+Every lattice is in one normal form, which the kernels rely on: each arc leads to a higher state,
+arcs are sorted by source and then word, state 0 is the start, the last state is the only final
+one, and every arc lies on a complete path.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from scarfpy._ext import topology
+from scarfpy.data.types import MAX_FRAME, Array, frozen
+from scarfpy.data.words import EPSILON, strip_variant
+from scarfpy.errors import UtteranceError
+
+
+class Segments(NamedTuple):
+    """A lattice's distinct (word, start, end), and for each arc the index of its segment."""
+
+    words: tuple[str, ...]
+    word: Array
+    start: Array
+    end: Array
+    of_arc: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    """One utterance's lattice. Build it with `from_arcs`.
+
+    An arc carries `words[word[i]]` over frames `start[i] .. end[i]`, counted from 1 and
+    inclusive; one of zero length has `end == start - 1`, as has every arc when `timed` is false.
+    `annotations` holds one float64 per arc under each name. The states of a `time_only` lattice
+    are its frame boundaries.
+    """
+
+    id: str
+    words: tuple[str, ...]
+    word: Array
+    source: Array
+    target: Array
+    start: Array
+    end: Array
+    annotations: Mapping[str, Array]
+    timed: bool = True
+    time_only: bool = False
+
+    @property
+    def n_arcs(self) -> int:
+        return len(self.word)
+
+    @property
+    def n_states(self) -> int:
+        return int(self.target[-1]) + 1
+
+    @classmethod
+    def from_arcs(
+        cls,
+        id: str,
+        words: Sequence[str],
+        start: ArrayLike | None = None,
+        end: ArrayLike | None = None,
+        *,
+        word: ArrayLike | None = None,
+        source: ArrayLike | None = None,
+        target: ArrayLike | None = None,
+        annotations: Mapping[str, ArrayLike] | None = None,
+        initial: int | None = None,
+        finals: Sequence[int] | None = None,
+    ) -> "Lattice":
+        """Check arcs given in any order and bring them to normal form.
+
+        `words` gives each arc's label or, with `word`, is the table that `word` indexes. Without
+        `source` and `target` the lattice is time-only; without `start` and `end` it has no times.
+        `initial` defaults to the earliest state without incoming arcs, and `finals` to the latest
+        states without outgoing ones. Arcs on no complete path are dropped.
+
+        >>> Lattice.from_arcs("u", ["a", "b", "c"], [1, 5, 1], [4, 9, 9]).n_states
+        3
+        """
+        count = len(words) if word is None else np.size(word)
+        if count == 0:
+            raise UtteranceError(id, "the lattice has no arcs; decode it again or leave it out")
+        table, labels = _label_table(id, words, word, count)
+        timed, time_only = start is not None, source is None
+        if time_only and not timed:
+            raise UtteranceError(id, "a lattice needs times or states; give one or both")
+        first = _integers(id, "start", start, count) if timed else np.ones(count, np.int64)
+        last = _integers(id, "end", end, count) if timed else np.zeros(count, np.int64)
+        _check_spans(id, first, last, time_only)
+        values = {k: _annotation(id, k, v, count) for k, v in (annotations or {}).items()}
+
+        if time_only:
+            tails, heads = first - 1, last
+            initial, finals = int(tails.min()), [int(heads.max())]
+            kept = distinct_rows(first, last, labels, *values.values())[0]
+        else:
+            tails, heads = (_integers(id, "state", s, count) for s in (source, target))
+            kept = np.arange(count)
+            if initial is None:
+                initial = _infer_initial(id, tails, heads, first)
+            if finals is None:
+                finals = _infer_finals(tails, heads, last)
+
+        arcs, tails, heads = _connect(id, tails[kept], heads[kept], initial, finals)
+        joins = arcs < 0  # the arcs that `_connect` added from each final to a new last state
+        arcs = kept[np.where(joins, ~arcs, arcs)]
+        labels, first, last = labels[arcs], first[arcs], last[arcs]
+        if joins.any():
+            labels[joins] = table.setdefault(EPSILON, len(table))
+            first[joins] = last[joins] + 1
+        used, labels = _renumber(labels, len(table))
+        order = np.argsort(tails.astype(np.int64) * len(used) + labels, kind="stable")
+        names = list(table)
+        return cls(
+            id,
+            tuple(names[i] for i in used.tolist()),
+            frozen(labels[order], np.int32),
+            frozen(tails[order], np.int32),
+            frozen(heads[order], np.int32),
+            frozen(first[order], np.int32),
+            frozen(last[order], np.int32),
+            {k: frozen(np.where(joins, 0, v[arcs])[order], np.float64) for k, v in values.items()},
+            timed,
+            time_only,
+        )
+
+    def annotate(self, annotations: Mapping[str, ArrayLike]) -> "Lattice":
+        """A copy with these annotations, one value an arc, added or replaced."""
+        added = {k: _annotation(self.id, k, v, self.n_arcs) for k, v in annotations.items()}
+        return replace(self, annotations={**self.annotations, **added})
+
+    def select(self, keep: Array) -> "Lattice":
+        """The complete paths that use only the arcs that the boolean `keep` marks."""
+        lattice = Lattice.from_arcs(
+            self.id,
+            self.words,
+            self.start[keep],
+            self.end[keep],
+            word=self.word[keep],
+            source=self.source[keep],
+            target=self.target[keep],
+            annotations={name: values[keep] for name, values in self.annotations.items()},
+            initial=0,
+            finals=[self.n_states - 1],
+        )
+        return replace(lattice, timed=self.timed, time_only=self.time_only)
+
+    def segments(self) -> Segments:
+        """The distinct (word, start, end), in order of their first arc."""
+        first, of_arc = distinct_rows(self.word, self.start, self.end)
+        return Segments(self.words, self.word[first], self.start[first], self.end[first], of_arc)
+
+
+def distinct_rows(*columns: Array) -> tuple[Array, Array]:
+    """Where each distinct row of these columns first occurs, and each row's index among those."""
+    keys = np.empty((len(columns[0]), len(columns)), np.int64)
+    for i, column in enumerate(columns):
+        # Adding 0.0 turns -0.0 into 0.0, so that equal floats have equal bits.
+        is_float = column.dtype.kind == "f"
+        keys[:, i] = (column.astype(np.float64) + 0.0).view(np.int64) if is_float else column
+    return topology.distinct(keys)
+
+
+def _renumber(values: Array, size: int) -> tuple[Array, Array]:
+    used = np.zeros(size, bool)
+    used[values] = True
+    return np.flatnonzero(used), (np.cumsum(used) - 1)[values]
+
+
+def _label_table(
+    id: str, words: Sequence[str], word: ArrayLike | None, count: int
+) -> tuple[dict[str, int], Array]:
+    table: dict[str, int] = {}
+    labels = np.array([table.setdefault(strip_variant(w), len(table)) for w in words], np.int64)
+    if "" in table:
+        raise UtteranceError(id, f"an arc has an empty label; use {EPSILON} for no word")
+    if word is None:
+        return table, labels
+    index = _integers(id, "word", word, count)
+    if index.min() < 0 or index.max() >= len(words):
+        raise UtteranceError(id, f"a word index lies outside the table of {len(words)} words")
+    return table, labels[index]
+
+
+def _integers(id: str, name: str, values: ArrayLike | None, count: int) -> Array:
+    array = np.asarray(values)
+    if array.shape != (count,):
+        raise UtteranceError(id, f"the lattice has {count} arcs but {array.size} {name} values")
+    whole = array.dtype.kind in "iu" or (array.dtype.kind == "f" and np.all(array == array.round()))
+    if not whole or array.min() < -MAX_FRAME or array.max() > MAX_FRAME:
+        raise UtteranceError(
+            id, f"{name} values must be whole numbers up to {MAX_FRAME} (times are in frames)"
+        )
+    return array.astype(np.int64)
+
+
+def _annotation(id: str, name: str, values: ArrayLike, count: int) -> Array:
+    array = frozen(values, np.float64)
+    if array.shape != (count,):
+        raise UtteranceError(id, f"annotation {name} has {array.size} values for {count} arcs")
+    if not np.isfinite(array).all():
+        raise UtteranceError(
+            id, f"annotation {name} is NaN or infinite on some arc; floor it at a finite value"
+        )
+    return array
+
+
+def _check_spans(id: str, start: Array, end: Array, time_only: bool) -> None:
+    bad = end < start - (not time_only)
+    if bad.any():
+        i = int(bad.argmax())
+        raise UtteranceError(
+            id,
+            f"an arc starts at frame {start[i]} and ends at frame {end[i]}; both ends are "
+            "inclusive, and only a lattice with states may hold arcs of zero length",
+        )
+
+
+def _cyclic(id: str) -> UtteranceError:
+    return UtteranceError(
+        id, "the lattice is cyclic, like a grammar network; give a recogniser's output instead"
+    )
+
+
+def _infer_initial(id: str, source: Array, target: Array, start: Array) -> int:
+    arcs = np.flatnonzero(~np.isin(source, target))
+    if len(arcs) == 0:
+        raise _cyclic(id)
+    return int(source[arcs[np.lexsort((source[arcs], start[arcs]))[0]]])
+
+
+def _infer_finals(source: Array, target: Array, end: Array) -> list[int]:
+    arcs = np.flatnonzero(~np.isin(target, source))
+    latest = arcs[end[arcs] == end[arcs].max(initial=-MAX_FRAME)]
+    return np.unique(target[latest]).tolist()
+
+
+def _connect(
+    id: str, source: Array, target: Array, initial: int, finals: Sequence[int]
+) -> tuple[Array, Array, Array]:
+    """The arcs on complete paths, with states renumbered in topological order.
+
+    Several finals are joined to one new state. Such a joining arc is listed as `~i`, where `i` is
+    an arc that enters its final (and so tells its time).
+    """
+    count = len(source)
+    if len(finals) == 0 and np.isin(target, source).all():
+        raise _cyclic(id)
+    named = np.concatenate([source, target, [initial], np.array(finals, np.int64)])
+    if named.min() >= 0 and named.max() < 4 * len(named):
+        states, dense = _renumber(named, int(named.max()) + 1)
+    else:
+        states, dense = np.unique(named, return_inverse=True)
+    dense = dense.astype(np.int32)
+    tails, heads, ends = dense[:count], dense[count : 2 * count], np.unique(dense[2 * count + 1 :])
+    rank = topology.order_states(tails, heads, len(states), int(dense[2 * count]), ends)
+    if rank is None:
+        raise _cyclic(id)
+    arcs = np.flatnonzero((rank[tails] >= 0) & (rank[heads] >= 0))
+    if len(arcs) == 0:
+        raise UtteranceError(
+            id,
+            "no path leads from the lattice's start to its end; check for missing arcs (without "
+            "states, an arc ending at frame t is followed by one starting at t+1)",
+        )
+    tails, heads, ends = rank[tails[arcs]], rank[heads[arcs]], rank[ends][rank[ends] >= 0]
+    if len(ends) == 1:
+        return arcs, tails, heads
+    n_states = int(rank.max()) + 1
+    entering = np.full(n_states, arcs[0])
+    entering[heads] = arcs
+    return (
+        np.concatenate([arcs, ~entering[ends]]),
+        np.concatenate([tails, ends]),
+        np.concatenate([heads, np.full(len(ends), n_states)]),
+    )

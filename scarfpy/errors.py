@@ -1,0 +1,43 @@
+"""The errors that bad input raises. Each message gives the place, the cause and a remedy."""
+
+import importlib
+from collections.abc import Callable
+from types import ModuleType
+
+
+class ScarfError(ValueError):
+    """A call or an input is unusable."""
+
+
+class UtteranceError(ScarfError):
+    """One utterance is unusable; the rest of its batch may be fine."""
+
+    def __init__(self, utterance: str, reason: str) -> None:
+        super().__init__(utterance, reason)
+        self.utterance = utterance
+        self.reason = reason
+
+    def __str__(self) -> str:
+        return f"utterance {self.utterance}: {self.reason}"
+
+
+OnError = Callable[[UtteranceError], None] | None
+"""What a batch function calls for a bad utterance before it goes on. None raises instead."""
+
+
+def report(error: UtteranceError, on_error: OnError) -> None:
+    """Hand a bad utterance to `on_error`, or raise it if there is no handler."""
+    if on_error is None:
+        raise error
+    on_error(error)
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say which extra supplies it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ScarfError(
+            f"this needs the package {module.partition('.')[0]} ({error}). Install scarfpy's "
+            f"'{extra}' extra: pip install '.[{extra}]' in a clone"
+        ) from error

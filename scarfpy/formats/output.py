@@ -1,0 +1,57 @@
+"""Writing files so that a failure never leaves half of one."""
+
+import gzip
+import io
+import os
+import secrets
+import shutil
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, cast
+
+from scarfpy.data.types import PathLike
+from scarfpy.errors import ScarfError
+
+
+@contextmanager
+def write_bytes(path: PathLike, *, compress: bool = True) -> Iterator[IO[bytes]]:
+    """Open a file that appears, whole, only if the block ends well. `.gz` names are gzipped."""
+    # A device or a pipe cannot be replaced, and a link should keep pointing where it does.
+    direct = Path(path).exists() and not Path(path).is_file()
+    final = Path(path) if direct else Path(os.path.realpath(path))
+    partial = final if direct else final.with_name(f".{secrets.token_hex(6)}.partial")
+    try:
+        final.parent.mkdir(parents=True, exist_ok=True)
+        file = partial.open("wb")
+    except OSError as error:
+        raise ScarfError(f"{path}: cannot write ({error.strerror}); choose another path") from error
+    try:
+        with file:
+            if compress and os.fspath(path).endswith(".gz"):
+                with gzip.GzipFile("", "wb", 6, file, mtime=0) as packed:
+                    yield cast(IO[bytes], packed)
+            else:
+                yield file
+        if not direct:
+            if final.exists():
+                shutil.copymode(final, partial)
+            partial.replace(final)
+    finally:
+        if not direct:
+            partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def write_text(path: PathLike | None) -> Iterator[IO[str]]:
+    """As `write_bytes`, for UTF-8 text. None or `-` is standard output."""
+    if path is None or path == "-":
+        yield sys.stdout
+        return
+    with write_bytes(path) as file:
+        text = io.TextIOWrapper(file, encoding="utf-8", newline="\n")
+        try:
+            yield text
+        finally:
+            text.detach()
