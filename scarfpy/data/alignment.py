@@ -1,0 +1,113 @@
+"""Edit distance, alignment of word sequences and graphs, and the lattice oracle."""
+
+import math
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from scarfpy._ext import edit
+from scarfpy.data.lattice import Lattice
+from scarfpy.data.types import Array
+from scarfpy.data.words import NON_WORDS, NonWords, strip_variant
+from scarfpy.errors import ScarfError, UtteranceError
+
+BLOCK_CELLS = 2**22
+"""A table with more cells than this is filled a block at a time, at twice the work."""
+MAX_CELLS = 2**26
+"""The cells held at once, of 16 bytes each. Two sequences of 100,000 words just fit."""
+
+
+class Graph(NamedTuple):
+    """Arcs in a lattice's normal form. `skip` is the cost of leaving an arc unpaired; an arc with
+    a negative `label` is never paired.
+    """
+
+    source: Array
+    target: Array
+    label: Array
+    skip: Array
+
+    @classmethod
+    def chain(cls, labels: Sequence[int], skip: int) -> "Graph":
+        states = np.arange(len(labels) + 1, dtype=np.int32)
+        return cls(states[:-1], states[1:], np.array(labels, np.int32), np.full(len(labels), skip))
+
+    @property
+    def n_states(self) -> int:
+        return int(self.target[-1]) + 1 if len(self.target) else 1
+
+
+def align_graphs(a: Graph, b: Graph, substitution: int, bonus: Array | None = None) -> Array:
+    """The cheapest alignment of a path of `a` with a path of `b`, as rows of two arc indices.
+
+    -1 stands opposite an unpaired arc. Ties go to the highest sum of `bonus` over the arcs of `a`.
+    """
+    row = np.arange(a.n_states)
+    block = n_rows = a.n_states
+    if a.n_states * b.n_states > BLOCK_CELLS:
+        block = max(BLOCK_CELLS // b.n_states, math.isqrt(a.n_states))
+        kept = np.unique(a.target[a.source // block != a.target // block])
+        row %= block
+        row[kept] = block + np.arange(len(kept))
+        n_rows = block + len(kept)
+    if n_rows * b.n_states > MAX_CELLS:
+        raise ScarfError(
+            f"aligning {len(a.label)} words with {len(b.label)} would take over "
+            f"{MAX_CELLS * 16 >> 20} MB; cut the recording into shorter utterances"
+        )
+    bonus = np.zeros(len(a.label)) if bonus is None else bonus
+    return edit.align(_arrays(a), _arrays(b), bonus, substitution, row, n_rows, block)
+
+
+def _arrays(graph: Graph) -> tuple[Array, ...]:
+    first = graph.source.searchsorted(np.arange(graph.n_states + 1))
+    narrow = (np.ascontiguousarray(column, np.int32) for column in graph[:3])
+    return first, *narrow, np.ascontiguousarray(graph.skip, np.int64)
+
+
+def align(ref: Sequence[Hashable], hyp: Sequence[Hashable]) -> list[tuple[int | None, int | None]]:
+    """Pairs of positions with the fewest edits and, among those, the most matches.
+
+    >>> align("a b c".split(), "b x c".split())
+    [(0, None), (1, 0), (None, 1), (2, 2)]
+    """
+    ids: dict[Hashable, int] = {}
+    gap = min(len(ref), len(hyp)) + 1  # so that no number of substitutions outweighs an edit
+    a, b = (Graph.chain([ids.setdefault(w, len(ids)) for w in side], gap) for side in (ref, hyp))
+    pairs = align_graphs(a, b, gap + 1).tolist()
+    return [(None if i < 0 else i, None if j < 0 else j) for i, j in pairs]
+
+
+def edit_distance(a: Sequence[Hashable], b: Sequence[Hashable]) -> int:
+    """The fewest substitutions, deletions and insertions that turn `a` into `b`."""
+    return sum(i is None or j is None or a[i] != b[j] for i, j in align(a, b))
+
+
+def closest_words(
+    lattice: Lattice,
+    words: Sequence[str],
+    *,
+    non_words: NonWords = NON_WORDS,
+    prefer: ArrayLike | None = None,
+) -> tuple[tuple[str, ...], int]:
+    """The lattice's word sequence with the fewest edits from `words`, and that number of edits.
+
+    Non-words count on neither side. Ties go to the path with the highest sum of `prefer`, which
+    holds a number for each arc, and then by the order of the arcs.
+    """
+    bonus = None if prefer is None else np.ascontiguousarray(prefer, np.float64)
+    if bonus is not None and not (bonus.shape == (lattice.n_arcs,) and np.isfinite(bonus).all()):
+        raise UtteranceError(lattice.id, f"prefer needs {lattice.n_arcs} finite values, one an arc")
+    ids = {word: i for i, word in enumerate(lattice.words)}
+    wanted = [ids.get(word, len(ids)) for word in non_words.strip(map(strip_variant, words))]
+    real = np.array([word not in non_words for word in lattice.words])[lattice.word]
+    graph = Graph(lattice.source, lattice.target, np.where(real, lattice.word, -1), real)
+    try:
+        pairs = align_graphs(graph, Graph.chain(wanted, 1), 1, bonus)
+    except ScarfError as error:
+        raise UtteranceError(lattice.id, str(error)) from None
+    found = np.where(pairs[:, 0] < 0, -1, graph.label[pairs[:, 0]])
+    errors = np.count_nonzero(found != np.array([*wanted, -1])[pairs[:, 1]])
+    return tuple(lattice.words[i] for i in found[found >= 0].tolist()), int(errors)
