@@ -1,0 +1,66 @@
+"""Reading an LM in any of its forms, and writing the compiled one."""
+
+import os
+import re
+
+from scarfpy.data.ngram import NgramModel, Spellings
+from scarfpy.data.types import PathLike
+from scarfpy.errors import ScarfError
+from scarfpy.formats.arpa import read_arpa
+from scarfpy.formats.arrayfile import MAGIC, load_arrays, save_arrays
+from scarfpy.formats.source import open_bytes, rereadable
+
+KIND = "language model"
+VERSION = 1
+
+_CHECKSUM_UP_TO = 16 << 20  # bytes; reading a larger file whole would undo the point of mapping it
+_FOREIGN = {
+    rb"mmap lm http://kheafield": "a KenLM binary; give the ARPA file that it was built from",
+    rb"Trie Language Model|(?s:.{4})Darpa Trigram LM": (
+        "a Sphinx binary LM; convert it: sphinx_lm_convert -i IN -o OUT.arpa -ofmt arpa"
+    ),
+    rb"SRILM_BINARY_NGRAM": "an SRILM binary LM; convert it: ngram -order N -lm IN -write-lm OUT",
+    rb"Q?blmtI? ": "an IRSTLM binary LM; convert it with IRSTLM: compile-lm --text=yes IN OUT",
+    rb"\0B<ConstArpaLm>": "a Kaldi ConstArpaLm; give the ARPA file that it was built from",
+    rb"\xd6\xfd\xb2\x7e": "an OpenFst binary; give the ARPA file that it was built from",
+}
+
+
+def read_lm(path: PathLike, *, verify: bool = False) -> NgramModel:
+    """Read an ARPA file, gzipped or not, or map a compiled LM. The content says which it is.
+
+    A compiled LM above 16 MiB is checked against its checksum only with `verify`.
+    """
+    with open_bytes(path) as file:
+        head = file.read(64)
+    if head.startswith(MAGIC):
+        return _read_compiled(rereadable(path), verify)
+    for signature, what in _FOREIGN.items():
+        if re.match(signature, head):
+            raise ScarfError(f"{path}: this is {what}")
+    return read_arpa(path)
+
+
+def write_compiled(path: PathLike, lm: NgramModel) -> None:
+    """Store an LM's tables as they lie in memory."""
+    tables = {f"order{order}": table for order, table in enumerate(lm.tables, 1)}
+    meta = {"counts": lm.counts, "fingerprint": lm.fingerprint}
+    save_arrays(path, KIND, VERSION, meta, {**tables, **lm.spellings._asdict()})
+
+
+def _read_compiled(path: PathLike, verify: bool) -> NgramModel:
+    with open(path, "rb") as file:
+        if file.read(len(MAGIC)) != MAGIC:
+            raise ScarfError(f"{path}: a compiled LM cannot be mapped while gzipped; unpack it")
+    verify = verify or os.path.getsize(path) <= _CHECKSUM_UP_TO
+    _, _, meta, arrays = load_arrays(path, KIND, VERSION, verify=verify)
+    try:
+        counts = tuple(int(count) for count in meta["counts"])
+        return NgramModel(
+            tuple(arrays[f"order{k + 1}"] for k in range(len(counts))),
+            Spellings(*(arrays[name] for name in Spellings._fields)),
+            counts,
+            str(meta["fingerprint"]),
+        )
+    except (KeyError, TypeError, ValueError, OverflowError) as error:
+        raise ScarfError(f"{path}: the file is damaged ({error}); compile the LM again") from error
