@@ -1,0 +1,1 @@
+"""Audio to frames. Row i of every feature matrix is lattice frame i + 1."""
