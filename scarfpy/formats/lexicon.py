@@ -1,0 +1,141 @@
+"""Pronunciation dictionaries: `word [[output]] [probability ...] unit ...`, one variant a line.
+
+That covers CMU's, HTK's, Kaldi's (lexicon, lexiconp, lexiconp_silprob) and the Montreal Forced
+Aligner's. Output symbols and probabilities are read past: no feature uses them.
+"""
+
+import logging
+import re
+from collections.abc import Iterator
+
+from scarfpy.data.lexicon import Lexicon
+from scarfpy.data.types import PathLike
+from scarfpy.data.words import NON_WORDS, strip_variant
+from scarfpy.errors import ScarfError
+from scarfpy.formats import sniff
+from scarfpy.formats.output import write_text
+from scarfpy.formats.text import normalize, read_lines, split_fields
+
+log = logging.getLogger(__name__)
+
+_COMMENT = re.compile(r"\s*(;;(;|\s|$)|#(#|\s*$))")
+_QUOTED = re.compile(r'\s*"((?:[^"\\]|\\.)+)"(?=\s|$)')
+_ESCAPE = re.compile(rb"""\\([0-3][0-7]{2}|['"\\])""")
+_NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_DISAMBIGUATION = re.compile(r"#\d+")
+_MAX_NUMBERS = 4
+
+Entry = tuple[str, list[str]]
+
+
+def read_lexicon(path: PathLike) -> Lexicon:
+    format = sniff.detect(path)
+    if format not in ("text", "empty", "stm", "ctm", "trn") or _is_timed(path, format):
+        raise sniff.wrong_kind(path, format, "a dictionary of `word unit ...` lines")
+    entries = list(_entries(path))
+    _drop_comments(entries)
+    _drop_numbers(entries)
+    bare = [word for word, units in entries if not units and word not in NON_WORDS]
+    if 2 * len(bare) > len(entries) or not entries:
+        raise ScarfError(
+            f"{path}: this holds few or no pronunciations; expected `word unit ...` lines, "
+            "separated by spaces or tabs"
+        )
+    if bare:
+        log.warning("%s: left out %d word(s) without units, such as %r", path, len(bare), bare[0])
+    return Lexicon(entry for entry in entries if entry[1])
+
+
+def write_lexicon(path: PathLike | None, lexicon: Lexicon) -> None:
+    """Write CMU's form, with variants as `word(2)`."""
+    with write_text(path) as file:
+        for word, variants in lexicon.items():
+            for n, units in enumerate(variants, 1):
+                file.write(" ".join([word if n == 1 else f"{word}({n})", *units]) + "\n")
+
+
+def looks_like_lexicon(path: PathLike) -> bool:
+    """Whether a file that passes for `id word ...` text is more likely a dictionary."""
+    entries = [entry for entry, _ in zip(_entries(path, 2000), range(2000), strict=False)]
+    _drop_numbers(entries)
+    units = [unit for _, pronunciation in entries for unit in pronunciation]
+    words = [strip_variant(word) for word, _ in entries]
+    numbered = sum(len(word) > 2 and bool(re.search(r"\d", word)) for word in words)
+    short = sum(len(unit.rstrip("0123456789").partition("_")[0]) <= 3 for unit in units)
+    return bool(units) and 2 * numbered < len(words) and short > 0.85 * len(units)
+
+
+def _is_timed(path: PathLike, format: str) -> bool:
+    """Probability columns can pass for times, but then the second column is one too."""
+    return format in ("ctm", "stm") and not any(
+        units and "." in units[0] for _, units in _entries(path, 300)
+    )
+
+
+def _entries(path: PathLike, limit: int | None = None) -> Iterator[Entry]:
+    lines = []
+    for number, line in read_lines(path):
+        if line.strip() and not (line.lstrip()[0] in ";#" and _COMMENT.match(line)):
+            lines.append(line)
+        if number == limit:
+            break
+    # Where a tab ends the word on nearly every line, a word may have spaces in it.
+    tabbed = sum("\t" in line and " " not in line.partition("\t")[0] for line in lines[:2000])
+    tabs_end_words = tabbed > 0.6 * len(lines[:2000])
+    for line in lines:
+        word, *units = split_fields(line)
+        if word[0] == '"' and (quoted := _QUOTED.match(line)):
+            word, units = quoted[1], split_fields(line[quoted.end() :])
+        elif tabs_end_words and " " in (head := line.strip().partition("\t"))[0] and head[2]:
+            parts = split_fields(head[0])
+            if len(parts) > 1 and not _NUMBER.fullmatch(parts[1]) and parts[1][0] != "[":
+                word, units = " ".join(parts), split_fields(head[2])
+        if units and units[0][0] == "[":
+            units = _without_output_symbol(units)
+        yield (_unescape(word) if "\\" in word else word), units
+
+
+def _without_output_symbol(units: list[str]) -> list[str]:
+    end = next((i for i, unit in enumerate(units, 1) if unit.endswith("]")), 0)
+    rest = units[end:]
+    # In "[noise] [noise]" the second field is the unit.
+    return rest if units[0] == "[]" or (rest and rest[0][0] != "[") else units
+
+
+def _unescape(word: str) -> str:
+    """HTK writes `\\'CAUSE`, and bytes outside ASCII in octal."""
+    raw = _ESCAPE.sub(lambda m: m[1] if len(m[1]) == 1 else bytes([int(m[1], 8)]), word.encode())
+    try:
+        return normalize(raw.decode())
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", "replace")
+
+
+def _drop_comments(entries: list[Entry]) -> None:
+    """Drop CMUdict's `# remarks` and Kaldi's `#1`, but keep `#` where it is a unit or a word."""
+    marked = [e for e in entries if e[0] == "#" or (e[1] and "#" in "".join(e[1]))]
+    if not marked:
+        return
+    known = {u for word, units in entries if word != "#" and "#" not in units for u in units}
+    for entry in marked:
+        word, units = entry
+        if word == "#" and not known.issuperset(units):
+            entries.remove(entry)
+        elif "#" in units and not known.issuperset(set(units[units.index("#") :]) - {"#"}):
+            del units[units.index("#") :]
+        elif units and _DISAMBIGUATION.fullmatch(units[-1]):
+            del units[-1]
+
+
+def _drop_numbers(entries: list[Entry]) -> None:
+    numeric = [units for _, units in entries if units and _NUMBER.fullmatch(units[0])]
+    # Where units may be whole numbers themselves, only a column with fractions is not units.
+    whole_units = any(units[-1].isdigit() for units in numeric)
+    column = len(numeric) == len(entries) and not all(units[0].isdigit() for units in numeric)
+    for units in numeric:
+        for i in range(_MAX_NUMBERS):
+            if not units or not _NUMBER.fullmatch(units[0]):
+                break
+            if whole_units and units[0].isdigit() and not (column and i == 0):
+                break
+            del units[0]
