@@ -1,0 +1,114 @@
+"""What the readers and writers of the lattice formats share."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+
+from scarfpy.data.lattice import Lattice
+from scarfpy.data.types import FRAME_SHIFT, MAX_FRAME, Array, PathLike
+from scarfpy.errors import ScarfError, UtteranceError
+
+log = logging.getLogger(__name__)
+
+MAX_COUNT = 10**8
+"""The most states or arcs that one lattice may declare."""
+
+MAX_VALUES = 2**28
+"""The most annotation values, arcs times names, in one lattice. They take 2 GiB."""
+
+AM, LATTICE_LM, POSTERIOR = "am", "lattice_lm", "lattice_posterior"
+
+
+class Entry(NamedTuple):
+    """A lattice as a file holds it.
+
+    `id` is None if the file gives none, and the counts are from before any trimming. `build`
+    makes the lattice under an id, or raises `Fault` or UtteranceError.
+    """
+
+    id: str | None
+    n_states: int
+    n_arcs: int
+    build: Callable[[str], Lattice]
+
+
+class Fault(Exception):
+    """What is wrong with one lattice, raised where its id and file are not at hand."""
+
+    def __init__(self, reason: str, line: float | None = None) -> None:
+        super().__init__(reason)
+        self.reason, self.line = reason, line
+
+    def of(self, id: str, path: PathLike) -> UtteranceError:
+        place = path if self.line is None else f"{path}, line {int(self.line)}"
+        return UtteranceError(id, f"{place}: {self.reason}")
+
+
+def broken(id: str | None, fault: Exception) -> Entry:
+    """The entry of a lattice that could not be parsed."""
+
+    def build(_: str) -> NoReturn:
+        raise fault
+
+    return Entry(id, 0, 0, build)
+
+
+def refuse(bad: Array, lines: Array | None, reason: str) -> None:
+    """Raise a Fault at the first row that `bad` marks, if any."""
+    if bad.any():
+        raise Fault(reason, None if lines is None else lines[bad.argmax()])
+
+
+@dataclass
+class Options:
+    """The settings of one reading or writing, and what it has logged so far."""
+
+    words: PathLike | None = None
+    slf_times: str | None = None
+    frame_shift: float = FRAME_SHIFT
+    need_words: bool = True
+    symbol_tables: dict[str, dict[int, str]] = field(default_factory=dict)
+    said: set[str] = field(default_factory=set)
+
+    def __post_init__(self) -> None:
+        if self.slf_times not in (None, "start", "end"):
+            raise ScarfError(f"slf_times is {self.slf_times!r}; use 'start' or 'end'")
+        if not 0 < self.frame_shift < np.inf:
+            raise ScarfError(f"the frame shift is {self.frame_shift}; give seconds, such as 0.01")
+
+    def say(self, kind: str, message: str, level: int = logging.WARNING) -> None:
+        """Log only the first message of each kind."""
+        if kind not in self.said:
+            self.said.add(kind)
+            log.log(level, "%s", message)
+
+    def frames(self, seconds: Array) -> Array:
+        """The number of frames before each time."""
+        refuse(np.abs(seconds) >= MAX_FRAME * self.frame_shift, None, "a time is out of range")
+        return np.rint(seconds / self.frame_shift).astype(np.int64)
+
+    def warn_lost(self, lattice: Lattice, kept: tuple[str, ...], format: str) -> None:
+        """Warn, once for each name, about the annotations that a format cannot hold."""
+        lost = [n for n in lattice.annotations if n not in kept and f"lost {n}" not in self.said]
+        if lost:
+            self.said.update(f"lost {name}" for name in lost)
+            names = ", ".join(lost[:5]) + (f" and {len(lost) - 5} more" if len(lost) > 5 else "")
+            log.warning(
+                "%s holds only %s, so this is left out: %s. The formats scarf and slf hold every "
+                "annotation",
+                format,
+                " and ".join(kept),
+                names,
+            )
+
+
+def boundaries(lattice: Lattice) -> Array | None:
+    """The frames before each state, or None if the arcs that meet at a state disagree on it."""
+    time = np.zeros(lattice.n_states, np.int64)
+    time[lattice.target] = lattice.end
+    time[lattice.source] = lattice.start - 1
+    agree = (time[lattice.target] == lattice.end) & (time[lattice.source] == lattice.start - 1)
+    return time if agree.all() else None

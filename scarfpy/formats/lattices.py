@@ -1,0 +1,179 @@
+"""Reading and writing lattices in any format."""
+
+import importlib
+import itertools
+import os
+import re
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import NamedTuple
+
+from scarfpy.data.lattice import Lattice
+from scarfpy.data.types import FRAME_SHIFT, PathLike
+from scarfpy.errors import OnError, ScarfError, UtteranceError, report
+from scarfpy.formats import lattice_files, scarf, slf
+from scarfpy.formats.entries import Entry, Fault, Options, broken
+from scarfpy.formats.output import write_bytes
+from scarfpy.formats.text import BinaryFileError, open_bytes, read_chunks
+
+READ_FORMATS = ("scarf", "slf", "kaldi", "fst", "sphinx", "nbest")
+
+
+class Found(NamedTuple):
+    """An entry, with the id that it goes by and where it came from."""
+
+    id: str
+    path: PathLike
+    format: str
+    entry: Entry
+
+    def build(self) -> Lattice:
+        try:
+            return self.entry.build(self.id)
+        except Fault as fault:
+            raise fault.of(self.id, self.path) from None
+        except UtteranceError as error:
+            raise Fault(error.reason).of(self.id, self.path) from None
+
+
+class NotLatticeError(ScarfError):
+    """A file is in none of the lattice formats."""
+
+
+def read_lattices(
+    path: PathLike,
+    *,
+    words: PathLike | None = None,
+    format: str | None = None,
+    slf_times: str | None = None,
+    frame_shift: float = FRAME_SHIFT,
+    on_error: OnError = None,
+) -> Iterator[Lattice]:
+    """The lattices of a file, a folder, or a tar or zip archive, one at a time.
+
+    Files may be gzipped, and their `format` is told from their content unless it is given.
+    `words` is the symbol table of Kaldi and OpenFst lattices. `slf_times` says whether an SLF
+    node's time is the "start" or the "end" of its word. A lattice that is unusable, or whose id
+    came before, goes to `on_error`.
+    """
+    options = Options(words, slf_times, frame_shift)
+    for found in find_lattices(path, format, options):
+        try:
+            lattice = found.build()
+        except UtteranceError as error:
+            report(error, on_error)
+        else:
+            yield lattice
+
+
+def find_lattices(path: PathLike, format: str | None, options: Options) -> Iterator[Found]:
+    """Every entry under a path, parsed but not yet built."""
+    if format is not None and format not in READ_FORMATS:
+        raise ScarfError(f"unknown lattice format {format!r}; use {', '.join(READ_FORMATS)}")
+    files = lattice_files.members(path)
+    if files is None:
+        everything = _read_file(path, format, options, in_folder=False)
+    else:
+        everything = _read_files(path, files, format, options)
+    seen: set[str] = set()
+    for found in everything:
+        if found.id in seen:
+            fault = Fault("an earlier lattice has the same id; rename or remove one of them")
+            found = found._replace(entry=broken(found.id, fault))
+        seen.add(found.id)
+        yield found
+    if not seen:
+        raise NotLatticeError(f"{path}: found no lattices here; check the path")
+
+
+def _read_files(
+    path: PathLike, files: Iterator[PathLike], format: str | None, options: Options
+) -> Iterator[Found]:
+    skipped, n_read = [], 0
+    for file in files:
+        try:
+            yield from _read_file(file, format, options, in_folder=True)
+            n_read += 1
+        except MissingWordsError:
+            raise
+        except ScarfError as error:
+            if isinstance(error, NotLatticeError) and not lattice_files.named_like_a_lattice(file):
+                skipped.append(os.path.basename(str(file)))
+            else:
+                id, fault = lattice_files.file_id(file), str(error).removeprefix(f"{file}: ")
+                yield Found(id, file, format or "", broken(id, Fault(fault)))
+    skipped = [name for name in skipped if not name.endswith("words.txt")]
+    if skipped and n_read:
+        names = ", ".join(skipped[:3]) + (", ..." if len(skipped) > 3 else "")
+        options.say("skipped", f"{path}: skipped {len(skipped)} file(s) of other kinds: {names}")
+
+
+def _read_file(
+    path: PathLike, format: str | None, options: Options, in_folder: bool
+) -> Iterator[Found]:
+    format, entries = _open(path, format, options)
+    name = lattice_files.file_id(path)
+    # Kaldi's files and n-best lists are archives, however few utterances they hold.
+    if in_folder and format not in ("kaldi", "nbest"):
+        ahead = list(itertools.islice(entries, 2))
+        if len(ahead) == 1:
+            if format == "scarf" and ahead[0].id != name:
+                options.say(
+                    "renamed",
+                    f"{path}: in a folder a lone lattice is named after its file, so "
+                    f"{ahead[0].id} is read as {name}",
+                )
+            ahead = [ahead[0]._replace(id=name)]
+        entries = itertools.chain(ahead, entries)
+    for entry in entries:
+        yield Found(entry.id or name, path, format, entry)
+
+
+def _open(path: PathLike, format: str | None, options: Options) -> tuple[str, Iterator[Entry]]:
+    chunks = read_chunks(path)
+    try:
+        head = b"".join(itertools.islice(chunks, 2))
+    except BinaryFileError as error:
+        with open_bytes(path) as file:
+            found = lattice_files.binary_format(file.read(4096))
+        if found is None or format not in (None, found):
+            raise NotLatticeError(str(error)) from None
+        return found, _module(found).read_binary(path, options)
+    format = format or lattice_files.text_format(head)
+    if format is None or not head.strip():
+        first = head.lstrip().partition(b"\n")[0].decode()[:60]
+        what = f"it starts with {first!r}" if first else "it is empty"
+        raise NotLatticeError(
+            f"{path}: expected lattices ({', '.join(READ_FORMATS)}), but {what}; check the path"
+        )
+    return format, _module(format).read(path, itertools.chain([head], chunks), options)
+
+
+def _module(format):
+    return importlib.import_module(f"scarfpy.formats.{format}")
+
+
+class MissingWordsError(ScarfError):
+    pass
+
+
+def write_lattices(
+    path: PathLike,
+    lattices: Iterable[Lattice],
+    *,
+    format: str | None = None,
+    frame_shift: float = FRAME_SHIFT,
+    on_error: OnError = None,
+) -> int:
+    """Write lattices, and return how many."""
+    options, count = Options(frame_shift=frame_shift), 0
+    format = format or ("slf" if ".slf" in Path(path).suffixes else "scarf")
+    with write_bytes(path) as file:
+        for lattice in lattices:
+            try:
+                file.write(_module(format).encode(lattice, options))
+                count += 1
+            except UtteranceError as error:
+                report(error, on_error)
+    return count
