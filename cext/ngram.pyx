@@ -36,10 +36,19 @@ cdef enum:  # lines that are read, but deserve a warning
     NEEDLESS_BACKOFF = 2
 
 
-def find_slot(const uint32_t[:, ::1] entries, uint32_t context, uint32_t word):
-    """The slot of an n-gram of order 2 or more, or -1."""
+def find_slots(const uint32_t[:, ::1] entries, const int32_t[:] contexts, const int32_t[:] words):
+    """The slots of n-grams of order 2 or more; -1 if absent, or if either input is."""
+    if entries.shape[0] == 0 or entries.shape[1] < TOP_STRIDE or len(contexts) != len(words):
+        raise ValueError("expected a table, and one word for each context")
     cdef Table table = Table(<uint32_t *>&entries[0, 0], entries.shape[0], entries.shape[1])
-    return find(&table, context, word)
+    result = np.full(words.shape[0], -1, np.int32)
+    cdef int32_t[::1] slots = result
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(words.shape[0]):
+            if contexts[i] >= 0 and words[i] >= 0:
+                slots[i] = find(&table, contexts[i], words[i])
+    return result
 
 
 cdef inline bint is_blank(uint8_t byte) noexcept nogil:

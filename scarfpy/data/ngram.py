@@ -157,19 +157,37 @@ class NgramModel:
             return 0.0
         words = [*history, word][-self.order :]
         markers = {"<s>": self.bos, "</s>": self.eos}
-        *context, last = (
-            known if known >= 0 else markers.get(name, self.unk)
-            for name, known in zip(words, self.ids(words).tolist(), strict=True)
-        )
-        if last < 0:
-            return self.floor * math.log(10)
-        total = 0.0
-        for start in range(len(context)):
-            log_prob = self._value([*context[start:], last], LOG_PROB, math.nan)
-            if not math.isnan(log_prob):
-                return (total + log_prob) * math.log(10)
-            total += self._value(context[start:], BACKOFF, 0.0)
-        return (total + self._value([last], LOG_PROB, math.nan)) * math.log(10)
+        ids = self.ids(words)
+        ids[ids < 0] = [markers.get(words[i], self.unk) for i in np.flatnonzero(ids < 0)]
+        return math.log(10) * (self.floor if ids[-1] < 0 else float(self.log10_probs(ids[None])[0]))
+
+    def entries(self, order: int) -> tuple[Array, Array]:
+        """The slots in use in one table, and their word ids as rows. Contexts that the LM does
+        not list are among them.
+        """
+        slots = at = np.flatnonzero(self.tables[order - 1][:, CONTEXT])
+        ngrams = np.empty((len(slots), order), np.int32)
+        for k in range(order - 1, 0, -1):
+            ngrams[:, k] = self.tables[k][at, WORD]
+            at = self.tables[k][at, CONTEXT] - 1
+        ngrams[:, 0] = at
+        return slots, ngrams
+
+    def slots(self, ngrams: Array) -> Array:
+        """The slot of each row of int32 word ids, or -1."""
+        slots = ngrams[:, 0]
+        for k in range(1, ngrams.shape[1]):
+            slots = ngram.find_slots(self.tables[k], slots, ngrams[:, k])
+        return slots
+
+    def log10_probs(self, ngrams: Array) -> Array:
+        """The score of each row's last word after the others, back-off included."""
+        scores = self._values(ngrams[:, -1:], LOG_PROB, math.nan)
+        for start in range(ngrams.shape[1] - 2, -1, -1):
+            listed = self._values(ngrams[:, start:], LOG_PROB, math.nan)
+            backed_off = scores + self._values(ngrams[:, start:-1], BACKOFF, 0)
+            scores = np.where(np.isnan(listed), backed_off, listed)
+        return scores
 
     @cached_property
     def _vocabulary(self) -> ngram.Vocabulary:
@@ -178,8 +196,7 @@ class NgramModel:
     def _first_known(self, words: Sequence[str]) -> int:
         return next((known for known in self.ids(words).tolist() if known >= 0), -1)
 
-    def _value(self, ids: Sequence[int], column: int, absent: float) -> float:
-        slot = ids[0]
-        for table, word in zip(self.tables[1:], ids[1:], strict=False):
-            slot = ngram.find_slot(table, slot, word) if slot >= 0 and word >= 0 else -1
-        return absent if slot < 0 else float(self.tables[len(ids) - 1].view("f4")[slot, column])
+    def _values(self, ngrams: Array, column: int, absent: float) -> Array:
+        slots = self.slots(ngrams)
+        values = self.tables[ngrams.shape[1] - 1].view(np.float32)[slots, column]
+        return np.where(slots < 0, absent, values).astype(np.float64)

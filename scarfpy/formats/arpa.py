@@ -8,7 +8,7 @@ from scarfpy._ext.ngram import HIGHEST_ORDER, MAX_NGRAMS, ArpaParser
 from scarfpy.data.ngram import NgramModel, Spellings
 from scarfpy.data.types import PathLike
 from scarfpy.errors import ScarfError
-from scarfpy.formats.text import read_chunks, split_fields
+from scarfpy.formats.text import BinaryFileError, read_chunks, split_fields
 
 log = logging.getLogger(__name__)
 
@@ -32,22 +32,30 @@ def read_arpa(path: PathLike) -> NgramModel:
         try:
             for chunk in chunks:
                 reader.feed(chunk)
+            if reader.declared is None and reader.false_start:
+                raise reader.false_start
         except OverflowError as error:
             raise ScarfError(f"{path}: {error}, which is the limit; prune the LM") from error
         except _BadLine as error:
             # The last line of a truncated file is usually malformed too, but that is not the cause.
-            if error.last_of_chunk and not reader.ended and next(chunks, None) is None:
+            last = error.last_of_chunk and error.line == reader.line and not next(chunks, None)
+            if last and not reader.ended:
                 raise reader.truncated() from None
-            raise ScarfError(f"{path}, line {reader.line}: {error}") from None
+            raise ScarfError(f"{path}, line {error.line}: {error}") from None
     return reader.finish()
 
 
-def looks_like_arpa(head: bytes) -> bool:
-    """Whether text that starts so is an ARPA file."""
-    return _DATA.search(head) is not None
+def is_arpa(path: PathLike) -> bool:
+    """Whether a file has the opening of an ARPA LM near its start."""
+    try:
+        with closing(read_chunks(path)) as chunks:
+            return _DATA.search(next(chunks, b"")) is not None
+    except BinaryFileError:
+        return False
 
 
 class _BadLine(Exception):
+    line = 0
     last_of_chunk = False
 
 
@@ -57,6 +65,7 @@ class _Reader:
         self.line = 0
         self.declared: dict[int, int] | None = None  # None until \data\
         self.parser: ArpaParser | None = None  # None until the first section
+        self.false_start: _BadLine | None = None
         self.section = 0
         self.ended = False
 
@@ -73,8 +82,11 @@ class _Reader:
             try:
                 self._read_line(chunk[at:end].strip().decode())
             except _BadLine as error:
-                error.last_of_chunk = end == len(chunk)
-                raise
+                error.line, error.last_of_chunk = self.line, end == len(chunk)
+                if self.parser is not None:
+                    raise
+                # Perhaps this was a description of the format, and the real header is to come.
+                self.false_start, self.declared = error, None
             at = end
 
     def _read_in_bulk(self, chunk: bytes, at: int) -> int:

@@ -2,18 +2,20 @@
 
 import os
 import re
+from typing import Any
 
 from scarfpy.data.ngram import NgramModel, Spellings
 from scarfpy.data.types import PathLike
 from scarfpy.errors import ScarfError
-from scarfpy.formats.arpa import read_arpa
-from scarfpy.formats.arrayfile import MAGIC, load_arrays, save_arrays
+from scarfpy.formats.arpa import is_arpa, read_arpa
+from scarfpy.formats.arrayfile import MAGIC, load_arrays, save_arrays, stored_kind
 from scarfpy.formats.source import open_bytes, rereadable
 
 KIND = "language model"
 VERSION = 1
 
 _CHECKSUM_UP_TO = 16 << 20  # bytes; reading a larger file whole would undo the point of mapping it
+_OPENFST = b"\xd6\xfd\xb2\x7e"
 _FOREIGN = {
     rb"mmap lm http://kheafield": "a KenLM binary; give the ARPA file that it was built from",
     rb"Trie Language Model|(?s:.{4})Darpa Trigram LM": (
@@ -31,14 +33,31 @@ def read_lm(path: PathLike, *, verify: bool = False) -> NgramModel:
 
     A compiled LM above 16 MiB is checked against its checksum only with `verify`.
     """
-    with open_bytes(path) as file:
-        head = file.read(64)
+    head = _head(path)
     if head.startswith(MAGIC):
         return _read_compiled(rereadable(path), verify)
-    for signature, what in _FOREIGN.items():
-        if re.match(signature, head):
-            raise ScarfError(f"{path}: this is {what}")
+    if what := _foreign(head):
+        raise ScarfError(f"{path}: this is {what}")
     return read_arpa(path)
+
+
+def describe_lm(path: PathLike) -> dict[str, Any] | None:
+    """What `scarfpy info` says of an LM, or None if this is some other kind of file."""
+    head = _head(path)
+    if stored_kind(rereadable(path)) == KIND:
+        form = "compiled-lm"
+    elif not head.startswith(_OPENFST) and (_foreign(head) or is_arpa(path)):
+        form = "arpa"
+    else:
+        return None
+    lm = read_lm(path, verify=True)
+    return {
+        "format": form,
+        "order": lm.order,
+        "ngrams": list(lm.counts),
+        "words": len(lm.words),
+        "unknown_word": lm.words[lm.unk] if lm.unk >= 0 else None,
+    }
 
 
 def write_compiled(path: PathLike, lm: NgramModel) -> None:
@@ -46,6 +65,15 @@ def write_compiled(path: PathLike, lm: NgramModel) -> None:
     tables = {f"order{order}": table for order, table in enumerate(lm.tables, 1)}
     meta = {"counts": lm.counts, "fingerprint": lm.fingerprint}
     save_arrays(path, KIND, VERSION, meta, {**tables, **lm.spellings._asdict()})
+
+
+def _head(path: PathLike) -> bytes:
+    with open_bytes(path) as file:
+        return file.read(64)
+
+
+def _foreign(head: bytes) -> str | None:
+    return next((what for signature, what in _FOREIGN.items() if re.match(signature, head)), None)
 
 
 def _read_compiled(path: PathLike, verify: bool) -> NgramModel:
