@@ -1,0 +1,1 @@
+"""Parts that several kinds of detector share: labels, networks, alignment and measures."""

@@ -1,0 +1,199 @@
+"""Scoring lattice segments against frame scores, each by its word's best Viterbi alignment."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from scarfpy._ext import viterbi
+from scarfpy.data.lattice import Segments
+from scarfpy.data.lexicon import Pronunciation
+from scarfpy.data.types import Array
+from scarfpy.data.words import NON_WORDS
+from scarfpy.detectors.common.states import StateMap
+from scarfpy.errors import ScarfError, UtteranceError
+
+SKIP_PENALTY = 5.0
+"""Nats that a word pays for each state that its span has no frame for."""
+
+SLACK = 25
+"""Frames by which times may overrun the audio, since recognisers pad and round differently."""
+
+
+class Chain(NamedTuple):
+    """One pronunciation as states; `sizes` says how many belong to each phone."""
+
+    phones: Pronunciation
+    states: Array
+    sizes: Array
+
+
+class PhoneSpans(NamedTuple):
+    """Segment i has phones `offsets[i]:offsets[i + 1]`, each `phones[phone[k]]` on frames
+    `start[k] .. end[k]`. Pauses and unknown words have none; one without a frame ends at start - 1.
+    """
+
+    phones: tuple[str, ...]
+    offsets: Array
+    phone: Array
+    start: Array
+    end: Array
+
+
+def checked_scores(scores: Array, n_states: int, id: str) -> Array:
+    """Frame scores as the kernels take them, with at least `n_states` columns."""
+    scores = np.ascontiguousarray(scores, np.float32)
+    if scores.ndim != 2 or len(scores) == 0 or scores.shape[1] < n_states:
+        raise ScarfError(f"frame scores must be (frames, {n_states}), but are {scores.shape}")
+    if not np.isfinite(scores).all():
+        raise UtteranceError(id, "some frame scores are NaN or infinite; floor them")
+    return scores
+
+
+def check_times(id: str, what: str, start: Array, end: Array, n_frames: int) -> None:
+    """Refuse times that cannot belong to audio of this length."""
+    if len(start) and (start.min() < 1 - SLACK or end.max() > n_frames + SLACK):
+        raise UtteranceError(
+            id,
+            f"its {what} covers frames {start.min()}-{end.max()}, but its audio has {n_frames} "
+            "frames of 10 ms; check that they are of the same utterance",
+        )
+
+
+class ArcAligner:
+    """Aligns words to spans. It remembers each word's states, so keep one for a whole batch."""
+
+    def __init__(self, states: StateMap, lexicon: Mapping[str, Sequence[Pronunciation]]) -> None:
+        self.states = states
+        self.lexicon = lexicon
+        self._chains: dict[str, list[Chain]] = {}
+
+    def chains(self, word: str) -> list[Chain]:
+        """The pronunciations of `word` that the model can score."""
+        if word not in self._chains:
+            self._chains[word] = []
+            for phones in self.lexicon.get(word, ()):
+                expanded = self.states.expand(phones) if phones else None
+                if not expanded:
+                    continue
+                states = np.array([s for part in expanded for s in part], np.int32)
+                optional = states < 0
+                if optional.all() or (optional[1:] & optional[:-1]).any():
+                    raise ScarfError(f"the states of {word} are all, or twice running, optional")
+                self._chains[word].append(Chain(phones, states, np.array([*map(len, expanded)])))
+        return self._chains[word]
+
+    def align(self, scores: Array, segments: Segments, id: str = "(unnamed)") -> "Alignment":
+        """Score each segment on (frames, states) log scores, whose row i is frame i + 1.
+
+        Every value is finite. A non-word sums each frame's best silence state. A word with fewer
+        frames than states spreads its frames evenly over them and pays `SKIP_PENALTY` for the
+        rest. A word without a usable pronunciation gets the best score of each of its frames, less
+        what the lattice's other words typically lose against that, and so is neither favoured nor
+        ruled out.
+        """
+        by_word = [[] if w in NON_WORDS else self.chains(w) for w in segments.words]
+        chains = [chain for found in by_word for chain in found]
+        states = np.concatenate([np.zeros(0, np.int32), *(chain.states for chain in chains)])
+        chain_offsets = _offsets([len(chain.states) for chain in chains])
+        word_offsets = _offsets([len(found) for found in by_word])
+        silence = list(self.states.silence)
+        highest = max(np.maximum(states, ~states).max(initial=0), *silence)
+        scores = checked_scores(scores, highest + 1, id)
+        check_times(id, "lattice", segments.start, segments.end, len(scores))
+        scores = np.pad(scores, ((SLACK, SLACK), (0, 0)), mode="edge")
+        word = np.asarray(segments.word, np.int32)
+        begin = np.asarray(segments.start + (SLACK - 1), np.int32)
+        stop = np.maximum(segments.end + SLACK, begin).astype(np.int32)
+        pause = np.array([w in NON_WORDS for w in segments.words], bool)[word]
+        known = np.diff(word_offsets)[word] > 0
+
+        order = np.lexsort((stop, begin, word))
+        score, chosen = np.empty(len(word)), np.empty(len(word), np.int64)
+        score[order], chosen[order] = viterbi.score_spans(
+            scores, states, chain_offsets, word_offsets, word[order], begin[order], stop[order]
+        )
+        fits = chosen >= 0
+        short, unknown = known & ~fits, ~known & ~pause
+        for i in np.flatnonzero(short).tolist():
+            options = [_squeeze(c, scores[begin[i] : stop[i]]) for c in by_word[word[i]]]
+            score[i], chosen[i] = max(options), word_offsets[word[i]] + np.argmax(options)
+        score[pause] = span_sums(scores[:, silence].max(axis=1), begin, stop)[pause]
+        if unknown.any():
+            ceiling, frames = span_sums(scores.max(axis=1), begin, stop), stop - begin
+            if fits.any():
+                loss = np.median((ceiling - score)[fits] / frames[fits])
+            else:
+                loss = np.mean(scores.max(axis=1) - scores.mean(axis=1)) / 2
+            score[unknown] = (ceiling - loss * frames)[unknown]
+        search = _Search(scores, chains, states, chain_offsets, chosen, begin, stop)
+        return Alignment(score, short, unknown, pause, search)
+
+
+class _Search(NamedTuple):
+    scores: Array
+    chains: list[Chain]
+    states: Array
+    chain_offsets: Array
+    chosen: Array
+    begin: Array
+    stop: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Alignment:
+    """Each segment's score, and whether it is too short, an unknown word or a non-word."""
+
+    score: Array
+    short: Array
+    unknown: Array
+    pause: Array
+    _search: _Search
+
+    @cached_property
+    def phones(self) -> PhoneSpans:
+        """The phones of each segment's best pronunciation, with their frames."""
+        scores, chains, states, chain_offsets, chosen, begin, stop = self._search
+        aligned = np.flatnonzero(chosen >= 0)
+        picked = [chains[c] for c in chosen[aligned].tolist()]
+        places = _offsets(np.diff(chain_offsets)[chosen[aligned]])
+        durations = np.zeros(places[-1], np.int32)
+        fits = ~self.short[aligned]
+        spans = chosen[aligned[fits]], begin[aligned[fits]], stop[aligned[fits]]
+        viterbi.trace_spans(scores, states, chain_offsets, *spans, places[:-1][fits], durations)
+        for k in np.flatnonzero(~fits).tolist():
+            durations[places[k] + _spread(picked[k], stop[aligned[k]] - begin[aligned[k]])] = 1
+
+        counts = np.zeros(len(chosen), np.int64)
+        counts[aligned] = [len(chain.phones) for chain in picked]
+        table: dict[str, int] = {}
+        phone = [table.setdefault(p, len(table)) for chain in picked for p in chain.phones]
+        edges = _offsets(np.concatenate([np.zeros(0, np.int64), *(c.sizes for c in picked)]))
+        elapsed = _offsets(durations)
+        origin = np.repeat(begin[aligned] - SLACK - elapsed[places[:-1]], counts[aligned])
+        start, end = origin + elapsed[edges[:-1]] + 1, origin + elapsed[edges[1:]]
+        return PhoneSpans(tuple(table), _offsets(counts), np.array(phone, np.int32), start, end)
+
+
+def span_sums(values: Array, begin: Array, stop: Array) -> Array:
+    """`values[begin:stop].sum(axis=0)` for many spans."""
+    totals = np.zeros((len(values) + 1, *values.shape[1:]))
+    np.cumsum(values, axis=0, dtype=np.float64, out=totals[1:])
+    return totals[stop] - totals[begin]
+
+
+def _offsets(sizes: Sequence[int] | Array) -> Array:
+    return np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)])
+
+
+def _spread(chain: Chain, n_frames: int) -> Array:
+    required = np.flatnonzero(chain.states >= 0)
+    return required[(2 * np.arange(n_frames) + 1) * len(required) // max(2 * n_frames, 1)]
+
+
+def _squeeze(chain: Chain, scores: Array) -> float:
+    visited = chain.states[_spread(chain, len(scores))]
+    skipped = int(np.count_nonzero(chain.states >= 0)) - len(scores)
+    return float(scores[np.arange(len(scores)), visited].sum()) - SKIP_PENALTY * skipped

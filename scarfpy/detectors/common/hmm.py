@@ -1,0 +1,195 @@
+"""Viterbi search over a whole utterance: any graph, a phone loop, and forced alignment."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from scarfpy._ext import viterbi
+from scarfpy.data.stream import Stream
+from scarfpy.data.types import Array
+from scarfpy.detectors.common.align import ArcAligner, checked_scores
+from scarfpy.detectors.common.states import SILENCE, StateMap
+from scarfpy.errors import ScarfError, UtteranceError
+
+_MOST_CELLS = 2**29  # frames times nodes; the back-pointers of this many take 2 GB
+
+Ends = tuple[list[int], list[int]]
+
+
+class BestPath(NamedTuple):
+    """Each frame's node, and the arc that entered it (-1 at the first frame)."""
+
+    score: float
+    nodes: Array
+    arcs: Array
+
+
+class Hmm:
+    """A graph whose node n emits column `column[n]` of the frame scores.
+
+    Every arc takes one frame, so list self-loops too. `weight` gives each arc's log weight, and
+    `initial` and `final` each node's, with -inf for "never".
+    """
+
+    def __init__(
+        self,
+        column: ArrayLike,
+        source: ArrayLike,
+        target: ArrayLike,
+        weight: ArrayLike,
+        initial: ArrayLike,
+        final: ArrayLike,
+    ) -> None:
+        self.column = np.array(column, np.int32)
+        count = len(self.column)
+        tails, heads = np.asarray(source, np.int32), np.asarray(target, np.int32)
+        ends = np.stack([tails, heads])
+        if count == 0 or self.column.min() < 0 or ((ends < 0) | (ends >= count)).any():
+            raise ScarfError("an HMM has no nodes, a negative column, or an arc to no node")
+        self._order = np.argsort(heads, kind="stable")
+        self._graph = (
+            np.searchsorted(heads[self._order], np.arange(count + 1)).astype(np.int64),
+            tails[self._order],
+            np.broadcast_to(np.asarray(weight, np.float64), tails.shape)[self._order],
+            np.broadcast_to(np.asarray(initial, np.float64), count).copy(),
+            np.broadcast_to(np.asarray(final, np.float64), count).copy(),
+        )
+
+    def search(self, scores: Array, id: str = "(unnamed)") -> BestPath | None:
+        """The best path through (frames, columns) log scores; None if none has that length."""
+        scores = checked_scores(scores, int(self.column.max()) + 1, id)
+        if len(scores) * len(self.column) > _MOST_CELLS:
+            raise UtteranceError(id, "it is too long to align in memory; cut it into sentences")
+        score, nodes, arcs = viterbi.best_path(scores, self.column, *self._graph)
+        if score == -np.inf:
+            return None
+        return BestPath(score, nodes, np.append(self._order, -1)[arcs])
+
+
+class _Builder:
+    """Grows a graph from left-to-right chains."""
+
+    def __init__(self) -> None:
+        self.column: list[int] = []
+        self.arcs: list[tuple[int, int]] = []
+
+    def chain(self, states: Sequence[int]) -> Ends:
+        """Add a chain; return the nodes that it may begin with, and those it may end with."""
+        first, last = len(self.column), len(self.column) + len(states) - 1
+        for node, state in enumerate(states, first):
+            self.column.append(max(state, ~state))
+            self.arcs.append((node, node))
+            if node > first:
+                self.arcs.append((node - 1, node))
+            if node > first + 1 and states[node - first - 1] < 0:
+                self.arcs.append((node - 2, node))
+        return [first, first + 1][: 1 + (states[0] < 0)], [last, last - 1][: 1 + (states[-1] < 0)]
+
+    def join(self, exits: Sequence[int], entries: Sequence[int]) -> int:
+        self.arcs += [(a, b) for a in exits for b in entries]
+        return len(exits) * len(entries)
+
+    def finish(self, weight: ArrayLike, entries: Sequence[int], exits: Sequence[int]) -> Hmm:
+        initial, final = np.full((2, len(self.column)), -np.inf)
+        initial[entries], final[exits] = 0, 0
+        source, target = np.array(self.arcs).T
+        return Hmm(self.column, source, target, weight, initial, final)
+
+
+def _spans(names: Sequence[str], owner: Array, begins: Array) -> Stream:
+    """One event for each run of frames that `begins` opens, named by its first frame's owner."""
+    first = np.flatnonzero(begins)
+    last = np.append(first[1:], len(owner))
+    return Stream.from_spans([names[i] for i in owner[first].tolist()], first + 1, last)
+
+
+def without_silence(stream: Stream) -> Stream:
+    keep = [i for i, unit in enumerate(stream.units) if unit != SILENCE]
+    return Stream.from_spans([stream.units[i] for i in keep], stream.start[keep], stream.end[keep])
+
+
+class PhoneLoop:
+    """Decodes any sequence of `phones`. Moving from phone a to phone b adds `transitions[a, b]`:
+    usually a weighted `phone_bigram` less an insertion penalty.
+    """
+
+    def __init__(self, states: StateMap, phones: Sequence[str], transitions: ArrayLike) -> None:
+        self.phones = tuple(phones)
+        graph, owner, ends = _Builder(), [], []
+        for i, phone in enumerate(self.phones):
+            expanded = states.expand((phone,))
+            if expanded is None:
+                raise ScarfError(f"the model has no states for phone {phone}")
+            ends.append(graph.chain(expanded[0]))
+            owner += [i] * len(expanded[0])
+        self._owner, self._inner = np.array(owner), len(graph.arcs)
+        counts = [graph.join(exits, entries) for _, exits in ends for entries, _ in ends]
+        moves = np.broadcast_to(transitions, (len(ends), len(ends))).ravel().repeat(counts)
+        starts = [node for entries, _ in ends for node in entries]
+        # Any node may be last, so that audio of any length has a path.
+        weights = np.concatenate([np.zeros(self._inner), moves])
+        self._hmm = graph.finish(weights, starts, range(len(owner)))
+
+    def decode(self, scores: Array, id: str = "(unnamed)", *, silence: bool = False) -> Stream:
+        """The best phones with their spans; `SIL` is left out unless asked for."""
+        path = self._hmm.search(scores, id)
+        if path is None:
+            return Stream((), [])
+        begins = (path.arcs >= self._inner) | (path.arcs < 0)
+        stream = _spans(self.phones, self._owner[path.nodes], begins)
+        return stream if silence else without_silence(stream)
+
+
+class Forced(NamedTuple):
+    """A forced alignment: each frame's state, the phones (with `SIL`) and the words."""
+
+    score: float
+    states: Array
+    phones: Stream
+    words: Stream
+
+
+def force_align(
+    aligner: ArcAligner, scores: Array, words: Sequence[str], id: str = "(unnamed)"
+) -> Forced | None:
+    """Align a word sequence, choosing pronunciations and where to pause.
+
+    None if a word has no usable pronunciation, or the audio is too short for the words.
+    """
+    graph, pause = _Builder(), list(aligner.states.silence)
+    names: list[str] = []  # of every phone in the graph
+    phone_of: list[int] = []  # for each node, an index into `names`
+    word_of: list[int] = []  # for each node, an index into `words`, or -1
+
+    def add(position: int, phones: Sequence[str], states: list[int], sizes: list[int]) -> Ends:
+        phone_of.extend(np.repeat(np.arange(len(phones)) + len(names), sizes).tolist())
+        names.extend(phones)
+        word_of.extend([position] * len(states))
+        return graph.chain(states)
+
+    starts, exits = add(-1, [SILENCE], pause, [len(pause)])
+    for position, word in enumerate(words):
+        chains = aligner.chains(word)
+        if not chains:
+            return None
+        ends = [add(position, c.phones, c.states.tolist(), c.sizes.tolist()) for c in chains]
+        entries = [node for first, _ in ends for node in first]
+        graph.join(exits, entries)
+        starts = starts + entries if position == 0 else starts
+        exits = [node for _, last in ends for node in last]
+        into_pause, out_of_pause = add(-1, [SILENCE], pause, [len(pause)])
+        graph.join(exits, into_pause)
+        exits += out_of_pause
+    hmm = graph.finish(0.0, starts, exits)
+    path = hmm.search(scores, id)
+    if path is None:
+        return None
+    phone, place = np.array(phone_of)[path.nodes], np.array(word_of)[path.nodes]
+    return Forced(
+        path.score,
+        hmm.column[path.nodes],
+        _spans(names, phone, np.diff(phone, prepend=-1) != 0),
+        without_silence(_spans([*words, SILENCE], place, np.diff(place, prepend=-2) != 0)),
+    )

@@ -1,0 +1,229 @@
+"""A fitted detector: its folds, which of them may judge which speaker, and its file."""
+
+import logging
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from scarfpy.data.lexicon import Lexicon
+from scarfpy.data.types import Array, PathLike
+from scarfpy.detectors.common.frames import FrameDetector, FrameScores
+from scarfpy.detectors.core.kinds import find_kind, kind_name
+from scarfpy.detectors.core.options import Options, make_options, option_values, run_options
+from scarfpy.detectors.core.protocol import Detector, Evidence, State
+from scarfpy.detectors.core.recording import R, Recording, by_speaker
+from scarfpy.errors import OnError, ScarfError, UtteranceError, report
+from scarfpy.formats.arrayfile import load_arrays, save_arrays
+from scarfpy.progress import progress
+
+log = logging.getLogger(__name__)
+
+FILE_KIND, FILE_VERSION = "detector", 1
+
+
+@dataclass(frozen=True, eq=False)
+class FittedDetector:
+    """Make one with `fit_detector` or `load_detector`."""
+
+    kind: type[Detector]
+    options: Any
+    states: Sequence[State]
+    """One for each fold."""
+    fold_of: Mapping[str, int]
+    """For each training speaker, the fold that never heard them (0 if there is one fold)."""
+    speaker_of: Mapping[str, str]
+    """For each training utterance, its speaker."""
+    phone_model: "FittedDetector | None" = None
+
+    @cached_property
+    def name(self) -> str:
+        return kind_name(self.kind)
+
+    @cached_property
+    def folds(self) -> list[Any]:
+        """The models, each a `kind`."""
+        return [self.kind(self.options, state) for state in self.states]
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        """The parts that a recording must have."""
+        inner = self.phone_model.needs if self.phone_model else ()
+        return tuple(dict.fromkeys([*self.kind.run_needs, *inner]))
+
+    def with_options(self, values: Mapping[str, Any]) -> "FittedDetector":
+        """A copy with other values for options that do not affect fitting."""
+        before = option_values(self.options)
+        options = make_options(self.kind.Options, {**before, **values}, self.name)
+        free = run_options(self.kind.Options)
+        for name, value in option_values(options).items():
+            if value != before[name] and name not in free:
+                raise ScarfError(f"option {name} of the {self.name} detector needs a new fit")
+        return replace(self, options=options)
+
+    def detect(
+        self, recordings: Iterable[Recording], lexicon: Lexicon, *, on_error: OnError = None
+    ) -> Iterator[tuple[Recording, Evidence]]:
+        """Run speaker by speaker. Transcripts and alignments are hidden from the models."""
+        groups = by_speaker(self._identify(r.without_answers()) for r in recordings)
+        self._warn_of_heard(groups)
+        for speaker, group in progress(groups.items(), self.name):
+            done: set[str] = set()
+            while any(recording.id not in done for recording in group):
+                try:
+                    results = zip(group, self._detect(speaker, group, lexicon), strict=True)
+                    for recording, evidence in results:
+                        if recording.id not in done:
+                            done.add(recording.id)
+                            try:
+                                checked = self._checked(recording, evidence)
+                            except UtteranceError as error:
+                                report(error, on_error)
+                            else:
+                                yield recording, checked
+                except UtteranceError as error:
+                    group = without_culprit(group, error, on_error)
+
+    def frame_scores(self, recordings: Sequence[Recording]) -> list[FrameScores]:
+        """A phone model's scores on one speaker's recordings, from the folds that may judge."""
+        if not issubclass(self.kind, FrameDetector):
+            raise ScarfError(f"a {self.name} detector is no phone model; give an mlp")
+        shown = [self._identify(recording.without_answers()) for recording in recordings]
+        return list(self.kind.joint_scores(self._judges(shown[0].speaker), shown))
+
+    def with_phone_scores(self, group: Sequence[R]) -> list[R]:
+        """One speaker's recordings with this model's `phone_scores`, computed when first used."""
+        scores: list[FrameScores] = []
+
+        def score(index: int) -> FrameScores:
+            if not scores:
+                scores.extend(self.frame_scores(group))
+            return scores[index]
+
+        return [r.replace(phone_scores=partial(score, i)) for i, r in enumerate(group)]
+
+    def _identify(self, recording: Recording) -> Recording:
+        # A training utterance stays its speaker's, even when it comes back without utt2spk.
+        if recording.speaker == recording.id and recording.id in self.speaker_of:
+            return recording.replace(speaker=self.speaker_of[recording.id])
+        return recording
+
+    def _judges(self, speaker: str) -> list[Any]:
+        return [self.folds[self.fold_of[speaker]]] if speaker in self.fold_of else self.folds
+
+    def _warn_of_heard(self, speakers: Iterable[str]) -> None:
+        heard = [speaker for speaker in speakers if speaker in self.fold_of]
+        if heard and isinstance(self.options, Options) and self.options.folds == 1:
+            log.warning(
+                "the %s detector was fitted with folds=1 on %d of these speakers, such as %s. A "
+                "CRF trained on this output will trust it too much; use folds=2 or other speakers",
+                *(self.name, len(heard), heard[0]),
+            )
+        if self.phone_model is not None:
+            self.phone_model._warn_of_heard(speakers)
+
+    def _detect(self, speaker: str, group: list[Recording], lexicon: Lexicon) -> Iterable[Evidence]:
+        if self.phone_model is not None:
+            group = self.phone_model.with_phone_scores(group)
+        judges = self._judges(speaker)
+        if len(judges) == 1:
+            return judges[0].detect(group, lexicon)
+        return self.kind.detect_jointly(judges, group, lexicon)
+
+    def _checked(self, recording: Recording, evidence: Evidence) -> Evidence:
+        annotations = {key: np.asarray(v, np.float64) for key, v in evidence.annotations.items()}
+        for key in (*evidence.streams, *annotations):
+            if not re.fullmatch(r"[\w-]*", key):
+                raise ScarfError(f"the {self.name} detector's output {key!r} needs a plainer name")
+        for key, values in annotations.items():
+            place = f"the {self.name} detector's annotation {key!r}"
+            if values.shape != (count := len(recording.segments.word),):
+                raise ScarfError(f"{place} has shape {values.shape} for {count} segments")
+            if not np.isfinite(values).all():
+                raise UtteranceError(recording.id, f"{place} is NaN or infinite; check its inputs")
+        return Evidence(evidence.streams, annotations)
+
+    def save(self, path: PathLike) -> None:
+        """Write a versioned file of JSON and plain arrays."""
+        arrays: dict[str, Array] = {}
+        save_arrays(path, FILE_KIND, FILE_VERSION, self._describe(arrays), arrays)
+
+    def _describe(self, arrays: dict[str, Array]) -> dict[str, Any]:
+        return {
+            "detector": self.name,
+            "detector_version": self.kind.version,
+            "options": option_values(self.options),
+            "states": pack(self.states, arrays),
+            "fold_of": dict(self.fold_of),
+            "speaker_of": dict(self.speaker_of),
+            "phone_model": self.phone_model and self.phone_model._describe(arrays),
+        }
+
+
+def without_culprit(group: Sequence[R], error: UtteranceError, on_error: OnError) -> list[R]:
+    """Report a bad utterance and return the others."""
+    rest = [recording for recording in group if recording.id != error.utterance]
+    if len(rest) == len(group):
+        raise error
+    report(error, on_error)
+    return rest
+
+
+def load_detector(path: PathLike, *, kind: type[Detector] | None = None) -> FittedDetector:
+    """Open a fitted detector. `kind` is for a class of your own that has no entry point."""
+    stored = load_arrays(path, FILE_KIND, FILE_VERSION)
+
+    def build(meta: Mapping[str, Any], given: type[Detector] | None) -> FittedDetector:
+        name = meta["detector"]
+        cls = given or find_kind(name)
+        if meta["detector_version"] > cls.version:
+            raise ScarfError(f"this {name} detector is of a later version; upgrade scarfpy")
+        fitted = FittedDetector(
+            cls,
+            make_options(cls.Options, meta["options"], name),
+            unpack(meta["states"], stored.arrays),
+            meta["fold_of"],
+            meta["speaker_of"],
+            meta["phone_model"] and build(meta["phone_model"], None),
+        )
+        if not all(0 <= fold < len(fitted.folds) for fold in [0, *fitted.fold_of.values()]):
+            raise ValueError("a fold is missing")
+        return fitted
+
+    try:
+        return build(stored.meta, kind)
+    except ScarfError as error:
+        raise ScarfError(f"{path}: {error}") from error
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise ScarfError(f"{path}: the detector is malformed ({error!r}); fit it again") from error
+
+
+def pack(value: Any, arrays: dict[str, Array]) -> Any:
+    """A state as JSON, with its arrays moved into `arrays`."""
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
+        arrays[str(len(arrays))] = value
+        return {"array": str(len(arrays) - 1)}
+    if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
+        return {"dict": {key: pack(item, arrays) for key, item in value.items()}}
+    if isinstance(value, list | tuple):
+        return [pack(item, arrays) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    raise TypeError(
+        "a detector's state holds numeric arrays, JSON values, lists, and dicts with string keys; "
+        f"this {type(value).__name__} is none of those"
+    )
+
+
+def unpack(value: Any, arrays: Mapping[str, Array]) -> Any:
+    if isinstance(value, list):
+        return [unpack(item, arrays) for item in value]
+    if isinstance(value, dict) and "array" in value:
+        return arrays[value["array"]]
+    if isinstance(value, dict):
+        return {key: unpack(item, arrays) for key, item in value["dict"].items()}
+    return value

@@ -1,0 +1,137 @@
+"""Cross-fitting: each group of speakers gets a model that was fitted on the others.
+
+A detector is far surer, and far more often right, on its own training audio than on new audio. A
+CRF trained on that view would trust it too much.
+"""
+
+import logging
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from scarfpy.data.lexicon import Lexicon
+from scarfpy.data.types import Array
+from scarfpy.detectors.common.frames import FrameDetector
+from scarfpy.detectors.common.states import phone_inventory, phone_name
+from scarfpy.detectors.core.dataset import Dataset
+from scarfpy.detectors.core.fitted import FittedDetector, pack, unpack, without_culprit
+from scarfpy.detectors.core.kinds import find_kind, kind_name
+from scarfpy.detectors.core.options import Options, make_options
+from scarfpy.detectors.core.protocol import Detector
+from scarfpy.detectors.core.recording import Example, Training, by_speaker
+from scarfpy.errors import OnError, ScarfError, UtteranceError
+
+log = logging.getLogger(__name__)
+
+SMALL_PHONE_MODEL = {"frontend": "logmel", "hidden": [256], "second": [], "epochs": 3}
+"""The options of the `mlp` that is fitted for a kind that needs a phone model and has none."""
+
+
+def fit_detector(
+    kind: str | type[Detector],
+    data: Dataset | Sequence[Example],
+    options: Mapping[str, Any] | None = None,
+    *,
+    lexicon: Lexicon | None = None,
+    phone_model: FittedDetector | None = None,
+) -> FittedDetector:
+    """Fit a kind, given by name or class, on a data folder or on examples made in memory.
+
+    `lexicon` defaults to the data folder's. `phone_model` is for kinds that build on one.
+    """
+    cls = find_kind(kind) if isinstance(kind, str) else kind
+    name = kind_name(cls)
+    settings = make_options(cls.Options, options or {}, name)
+    needs = list(cls.fit_needs)
+    if phone_model is not None and not cls.uses_phone_model:
+        raise ScarfError(f"the {name} detector uses no phone model; leave it out")
+    if phone_model is not None and not issubclass(phone_model.kind, FrameDetector):
+        raise ScarfError(f"a {phone_model.name} detector is no phone model; give an mlp")
+    if cls.uses_phone_model:
+        needs += phone_model.needs if phone_model else ["audio", "phones"]
+    on_error: OnError = None
+    if isinstance(data, Dataset):
+        data.require([n for n in needs if n != "lexicon" or not lexicon], f"fitting {name}")
+        examples, on_error = data.examples(needs), data.on_error
+        lexicon = lexicon or data.lexicon
+    else:
+        examples = list(data)
+    lexicon = lexicon or Lexicon([])
+    while True:
+        if not examples and set(needs) - {"lexicon"}:
+            raise ScarfError(f"no utterance has all that fitting {name} needs; check the ids")
+        try:
+            if cls.uses_phone_model and phone_model is None:
+                log.info("fitting a small phone model for %s", name)
+                phone_model = _cross_fit(*_small_phone_model(examples), examples, lexicon, None)
+            return _cross_fit(cls, settings, examples, lexicon, phone_model)
+        except UtteranceError as error:
+            examples = without_culprit(examples, error, on_error)
+
+
+def _small_phone_model(examples: Sequence[Example]) -> tuple[type[Detector], Any]:
+    mlp, folds = find_kind("mlp"), min(len(by_speaker(examples)), 2)
+    return mlp, make_options(mlp.Options, {**SMALL_PHONE_MODEL, "folds": folds}, "mlp")
+
+
+def assign_folds(sizes: Mapping[str, int], folds: int) -> dict[str, int]:
+    """Deal speakers, largest first, each to the fold that has the fewest utterances so far."""
+    if folds > max(len(sizes), 1):
+        raise ScarfError(
+            f"cross-fitting in {folds} folds needs {folds} speakers, but there are {len(sizes)}; "
+            "set folds=1, and train the CRF on other speakers"
+        )
+    load, fold_of = [0] * folds, {}
+    for speaker in sorted(sizes, key=lambda speaker: (-sizes[speaker], speaker)):
+        fold_of[speaker] = load.index(min(load))
+        load[fold_of[speaker]] += sizes[speaker]
+    return fold_of
+
+
+def _cross_fit(
+    cls: type[Detector],
+    options: Any,
+    examples: Sequence[Example],
+    lexicon: Lexicon,
+    phone_model: FittedDetector | None,
+) -> FittedDetector:
+    folds = options.folds if isinstance(options, Options) else 1
+    groups = dict(by_speaker(examples))
+    fold_of = assign_folds({speaker: len(group) for speaker, group in groups.items()}, folds)
+    if len(examples) > 1 and all(example.speaker == example.id for example in examples):
+        log.warning("no speakers are given, so each utterance counts as one; add utt2spk")
+    if phone_model is not None:
+        phone_model._warn_of_heard(groups)
+        groups = {speaker: phone_model.with_phone_scores(g) for speaker, g in groups.items()}
+    aligned = "phones" in cls.fit_needs
+    phones = phone_inventory(example.phones for example in examples if aligned)
+    if aligned and lexicon and "lexicon" in cls.fit_needs:
+        _check_units(phones, lexicon)
+    states = []
+    for fold in range(folds):
+        speakers = [speaker for speaker in groups if folds == 1 or fold_of[speaker] != fold]
+        chosen = [example for speaker in speakers for example in groups[speaker]]
+        log.info(
+            "fitting %s, fold %d of %d: %d utterances of %d speakers",
+            *(kind_name(cls), fold + 1, folds, len(chosen), len(speakers)),
+        )
+        arrays: dict[str, Array] = {}
+        # The round trip gives the state the very form that it will have when read from a file.
+        packed = pack(cls.fit(Training(chosen, lexicon, phones), options), arrays)
+        states.append(unpack(packed, arrays))
+    speaker_of = {example.id: example.speaker for example in examples}
+    return FittedDetector(cls, options, states, fold_of, speaker_of, phone_model)
+
+
+def _check_units(phones: Sequence[str], lexicon: Lexicon) -> None:
+    lacking = [unit for unit in lexicon.units if phone_name(unit) not in phones]
+    if len(lacking) == len(lexicon.units):
+        raise ScarfError(
+            f"the dictionary's phones ({' '.join(lacking[:4])} ...) are not those of the "
+            f"alignments ({' '.join(phones[:5])} ...); use one phone set for both"
+        )
+    if lacking:
+        log.warning(
+            "%d of the dictionary's phones are in no alignment (%s); pronunciations that use them "
+            "cannot be scored",
+            *(len(lacking), " ".join(lacking[:8])),
+        )

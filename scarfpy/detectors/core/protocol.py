@@ -1,0 +1,86 @@
+"""What a kind of detector implements."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from scarfpy.data.lexicon import Lexicon
+from scarfpy.data.stream import Stream
+from scarfpy.data.types import Array
+from scarfpy.detectors.core import options
+from scarfpy.detectors.core.recording import Recording, Training
+
+State = Mapping[str, Any]
+"""All that fitting learns: numeric arrays and JSON values, nested in dicts and lists."""
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """A detector's output on one utterance.
+
+    An annotation has one finite value for each of the recording's `segments`. In files, the key
+    `""` becomes the detector's name, and any other key `NAME_key`.
+    """
+
+    streams: Mapping[str, Stream] = field(default_factory=dict)
+    annotations: Mapping[str, Array] = field(default_factory=dict)
+
+
+class Detector(ABC):
+    """One model of one kind. `fit` learns a state, and the constructor makes a model of it.
+
+    A model is always built from a state, whether fresh or read from a file, so the two behave
+    alike. The arrays of a state may be read-only.
+    """
+
+    Options: ClassVar[type[Any]] = options.Options
+    version: ClassVar[int] = 1
+    """Of the state's layout. Files of a later version are refused."""
+    fit_needs: ClassVar[tuple[str, ...]] = ("audio", "phones", "lexicon")
+    """The parts of an `Example` that `fit` cannot do without, and perhaps "lexicon"."""
+    run_needs: ClassVar[tuple[str, ...]] = ("audio", "lexicon")
+    """Likewise for `detect`."""
+    uses_phone_model: ClassVar[bool] = False
+    """Whether examples and recordings come with `phone_scores`."""
+
+    def __init__(self, options: Any, state: State) -> None:
+        self.options = options
+        self.state = state
+
+    @classmethod
+    @abstractmethod
+    def fit(cls, training: Training, options: Any) -> State:
+        """Learn from these examples and no others."""
+
+    @abstractmethod
+    def detect(self, recordings: Sequence[Recording], lexicon: Lexicon) -> Iterable[Evidence]:
+        """The evidence on each of one speaker's recordings, in order.
+
+        An UtteranceError drops the recording that it names, and the rest are tried again.
+        """
+
+    @classmethod
+    def detect_jointly(
+        cls, folds: Sequence[Self], recordings: Sequence[Recording], lexicon: Lexicon
+    ) -> Iterator[Evidence]:
+        """Combine the folds on a speaker whom none has heard.
+
+        By default annotations are averaged, and streams are those of the first fold.
+        """
+        for results in zip(*(fold.detect(recordings, lexicon) for fold in folds), strict=True):
+            names = dict.fromkeys(name for result in results for name in result.annotations)
+            means = {
+                name: np.mean([r.annotations[name] for r in results if name in r.annotations], 0)
+                for name in names
+            }
+            yield Evidence(results[0].streams, means)
+
+    def dictionary(self, stream: str, lexicon: Lexicon) -> Lexicon | None:
+        """Words in the units of the stream with this key; None if it has no such dictionary.
+
+        All folds must agree on it.
+        """
+        return lexicon

@@ -1,0 +1,95 @@
+"""Hierarchical phone MLPs on log mel, PLP or FDLP features: a phone stream and arc scores.
+
+The first network reads a window of features. The second reads a longer window of the first one's
+phone posteriors, and so learns its confusions and the phonotactics (Pinto et al., 2011).
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from scarfpy.data.types import Array
+from scarfpy.detectors.common.frames import (
+    FrameDetector,
+    FrameOptions,
+    frame_state,
+    labelled_frames,
+)
+from scarfpy.detectors.common.network import Network, fit_network
+from scarfpy.detectors.common.states import PhoneStates
+from scarfpy.detectors.core.options import option
+from scarfpy.detectors.core.protocol import State
+from scarfpy.detectors.core.recording import Recording, Training
+from scarfpy.frontends.registry import find_frontend, speaker_features
+
+SECOND_OFFSETS = (-11, -8, -5, -3, -1, 0, 1, 3, 5, 8, 11)
+
+
+@dataclass(frozen=True)
+class MlpOptions(FrameOptions):
+    frontend: str = option("logmel", "Features: logmel, mfcc, plp, fdlp-s, fdlp-m or another.")
+    offsets: tuple[int, ...] | None = option(
+        None, "Frames that the first network reads; by default, to suit the features.",
+        low=-100, high=100,
+    )  # fmt: skip
+    hidden: tuple[int, ...] = option((512, 512), "Layers of the first network.", low=1)
+    second: tuple[int, ...] = option((256,), "Layers of the second network; empty: none.", low=1)
+    epochs: int = option(4, "Passes over the data for the first network.", low=1)
+    noise: float = option(0.3, "Standard deviation of noise on the training features.", low=0)
+
+    def __post_init__(self) -> None:
+        find_frontend(self.frontend)
+
+
+def _default_offsets(dimensions: int) -> tuple[int, ...]:
+    """Wide features, such as modulation spectra, already describe a long stretch of time."""
+    return (0,) if dimensions > 200 else (-8, -5, -3, -1, 0, 1, 3, 5, 8)
+
+
+def _second_input(log_posteriors: Array, states: PhoneStates) -> Array:
+    return np.log(states.pool(np.exp(np.maximum(log_posteriors, -60))) + 1e-3) / 2 + 3
+
+
+class Mlp(FrameDetector):
+    Options = MlpOptions
+
+    @classmethod
+    def fit(cls, training: Training, options: MlpOptions) -> State:
+        states = PhoneStates(training.phones, 3)
+        features, labels = labelled_frames(training, states, options.frontend)
+        first = fit_network(
+            features,
+            labels,
+            states.n_states,
+            offsets=options.offsets or _default_offsets(features[0].shape[1]),
+            hidden=options.hidden,
+            epochs=options.epochs,
+            noise=options.noise,
+            seed=options.seed,
+        )
+        networks = [first]
+        if options.second:
+            inputs = [_second_input(first.log_posteriors(matrix), states) for matrix in features]
+            second = fit_network(
+                inputs,
+                labels,
+                states.n_states,
+                offsets=SECOND_OFFSETS,
+                hidden=options.second,
+                epochs=2,
+                seed=options.seed,
+            )
+            networks.append(second)
+        return {**frame_state(training, states, labels), "networks": [n.state() for n in networks]}
+
+    def log_posteriors(self, recordings: Sequence[Recording]) -> Iterator[Array]:
+        first, *later = (Network(**state) for state in self.state["networks"])
+        for features in speaker_features([r.audio for r in recordings], self.options.frontend):
+            scores = first.log_posteriors(features)
+            for network in later:
+                scores = network.log_posteriors(_second_input(scores, self.states))
+            yield scores
+
+
+DETECTOR = Mlp
