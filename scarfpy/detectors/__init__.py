@@ -5,6 +5,7 @@ from scarfpy.detectors.core.fitted import FittedDetector, load_detector
 from scarfpy.detectors.core.fitting import fit_detector
 from scarfpy.detectors.core.kinds import list_kinds
 from scarfpy.detectors.core.options import BaseOptions, Options, option
+from scarfpy.detectors.core.outputs import run_detector
 from scarfpy.detectors.core.protocol import Detector, Evidence, State
 from scarfpy.detectors.core.recording import Example, Recording, Training
 from scarfpy.frontends.audio import Audio
@@ -27,5 +28,6 @@ __all__ = [
     "list_kinds",
     "load_detector",
     "option",
+    "run_detector",
     "speaker_features",
 ]

@@ -97,7 +97,7 @@ def _cross_fit(
     folds = options.folds if isinstance(options, Options) else 1
     groups = dict(by_speaker(examples))
     fold_of = assign_folds({speaker: len(group) for speaker, group in groups.items()}, folds)
-    if len(examples) > 1 and all(example.speaker == example.id for example in examples):
+    if folds > 1 and all(example.speaker == example.id for example in examples):
         log.warning("no speakers are given, so each utterance counts as one; add utt2spk")
     if phone_model is not None:
         phone_model._warn_of_heard(groups)

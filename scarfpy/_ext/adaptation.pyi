@@ -1,0 +1,3 @@
+from scarfpy.data.types import Array
+
+def adapt(signal: Array, decay: Array, state: Array) -> None: ...

@@ -1,0 +1,151 @@
+"""`scarfpy detector`: list, fit and run detectors."""
+
+import dataclasses
+import logging
+import os
+import shlex
+import tempfile
+import typing
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from scarfpy.cli.failures import Failures
+from scarfpy.detectors import Dataset, fit_detector, list_kinds, load_detector, run_detector
+from scarfpy.detectors.core.dataset import LAYOUT
+from scarfpy.detectors.core.kinds import find_kind
+from scarfpy.detectors.core.options import describe, option_values, parse_settings
+
+log = logging.getLogger(__name__)
+
+_INPUTS = {
+    "audio": "A folder of audio, a wav.scp or one file.",
+    "lattices": "Lattices with times.",
+    "baseline": "The first-pass 1-best.",
+    "utt2spk": "`ID SPEAKER` lines.",
+    "lexicon": "The pronunciation dictionary.",
+    "posteriors": "A folder of ID.npy, for the posteriorgram kind.",
+}
+_ANSWERS = {
+    "text": "Transcripts.",
+    "word_alignments": "The transcripts' words with their times.",
+    "phone_alignments": "The transcripts' phones with their times.",
+}
+
+
+def _data_flags(inputs: dict[str, str]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    flags = [
+        click.option("--data", metavar="DIR", help="A data folder; the flags below override it."),
+        *(
+            click.option(
+                f"--{name.replace('_', '-')}",
+                metavar="PATH",
+                help=f"{text} [default: DIR/{LAYOUT[name][0]}]",
+            )
+            for name, text in inputs.items()
+        ),
+        click.option("--words", metavar="FILE", help="Symbol table of Kaldi or OpenFst lattices."),
+        click.option(
+            "--cache", metavar="DIR", help="Keep features here. [default: $SCARFPY_CACHE]"
+        ),
+        click.option("--set", "settings", metavar="NAME=VALUE", multiple=True, help="An option."),
+    ]
+
+    def decorate(function: Callable[..., None]) -> Callable[..., None]:
+        for flag in reversed(flags):
+            function = flag(function)
+        return function
+
+    return decorate
+
+
+def _dataset(failures: Failures, data: str | None, cache: str | None, **inputs: Any) -> Dataset:
+    # Folds read the same features, so even a single command needs somewhere to keep them.
+    cache = cache or os.environ.get("SCARFPY_CACHE")
+    if not cache:
+        scratch = tempfile.TemporaryDirectory(prefix="scarfpy-")
+        cache = click.get_current_context().with_resource(scratch)
+    return Dataset(data, cache=cache, on_error=failures, **inputs)
+
+
+@click.group()
+def command() -> None:
+    """Fit detectors on aligned audio, and run them to get streams and annotations.
+
+    \b
+    scarfpy detector fit mlp --data corpus/train -o mlp.det
+    scarfpy detector run mlp.det --data corpus/test -o evidence/test
+    """
+
+
+@command.command("list")
+@click.argument("kind", required=False)
+def list_command(kind: str | None) -> None:
+    """List the kinds of detector or, given a KIND, its options.
+
+    \b
+    scarfpy detector list mlp
+    """
+    if kind is None:
+        for name, summary in list_kinds().items():
+            click.echo(f"{name:<14} {summary}")
+        return
+    options = find_kind(kind).Options
+    defaults, hints = option_values(options()), typing.get_type_hints(options)
+    for field in dataclasses.fields(options):
+        value = defaults[field.name]
+        shown = ",".join(map(str, value)) if isinstance(value, list) else str(value)
+        shown = shown.lower() if value is None or isinstance(value, bool) else shown
+        later = "; `run` may change it" if field.metadata.get("run") else ""
+        click.echo(f"{field.name}={shown}  ({describe(hints[field.name])}{later})")
+        if "help" in field.metadata:
+            click.echo(f"    {field.metadata['help']}")
+
+
+@command.command()
+@click.argument("kind")
+@_data_flags(_INPUTS | _ANSWERS)
+@click.option("--phone-model", metavar="MODEL", help="A fitted mlp, for kinds that build on one.")
+@click.option("-o", "--output", metavar="MODEL", required=True, help="The file to write.")
+def fit(
+    kind: str, settings: tuple[str, ...], phone_model: str | None, output: str, **inputs: Any
+) -> None:
+    """Fit a detector on audio with alignments, cross-fitted by speaker.
+
+    \b
+    scarfpy detector fit mlp --data corpus/train --set frontend=plp -o mlp.det
+    """
+    if os.path.isdir(output):
+        raise click.BadParameter(f"{output} is a folder; name a file", param_hint="-o")
+    failures = Failures()
+    helper = load_detector(phone_model) if phone_model else None
+    data = _dataset(failures, **inputs)
+    fit_detector(kind, data, parse_settings(settings), phone_model=helper).save(output)
+    failures.exit()
+
+
+@command.command()
+@click.argument("model")
+@_data_flags(_INPUTS)
+@click.option("--name", help="Name of the streams and annotations. [default: the kind]")
+@click.option("-o", "--output", metavar="DIR", required=True, help="The folder to write in.")
+def run(
+    model: str, settings: tuple[str, ...], name: str | None, output: str, **inputs: Any
+) -> None:
+    """Run a fitted detector. Prints the flags that give its files to `train` and `decode`.
+
+    \b
+    scarfpy detector run mlp.det --data corpus/test -o evidence/test
+    """
+    if os.path.exists(output) and not os.path.isdir(output):
+        raise click.BadParameter(f"{output} is a file; name a folder", param_hint="-o")
+    failures = Failures()
+    detector = load_detector(model).with_options(parse_settings(settings))
+    outputs = run_detector(detector, _dataset(failures, **inputs), output, name=name)
+    flags = ["--annotations", str(outputs.annotations)] if outputs.annotations else []
+    for flag, files in (("--stream", outputs.streams), ("--dict", outputs.dictionaries)):
+        flags += [word for stream, path in files.items() for word in (flag, f"{stream}={path}")]
+    log.info("ran %s on %d utterances", detector.name, outputs.utterances)
+    click.echo(shlex.join(flags))
+    failures.exit()

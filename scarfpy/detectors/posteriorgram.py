@@ -1,0 +1,233 @@
+"""Frame posteriors from your own model (phones or CTC characters): a stream and arc scores."""
+
+import json
+import logging
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from scarfpy.data.lexicon import Lexicon, Pronunciation
+from scarfpy.data.stream import Stream
+from scarfpy.data.types import FRAME_SHIFT, Array
+from scarfpy.data.words import NON_WORDS
+from scarfpy.detectors.common.align import SLACK, ArcAligner
+from scarfpy.detectors.common.hmm import PhoneLoop
+from scarfpy.detectors.common.network import log_softmax
+from scarfpy.detectors.common.states import SILENCE, phone_name
+from scarfpy.detectors.core.options import BaseOptions, option
+from scarfpy.detectors.core.protocol import Detector, Evidence, State
+from scarfpy.detectors.core.recording import Recording, Training
+from scarfpy.errors import ScarfError, UtteranceError
+from scarfpy.formats.text import normalize, read_lines, split_fields
+
+log = logging.getLogger(__name__)
+
+BLANKS = ("<blank>", "<blk>", "<pad>", "[PAD]")
+GAPS = ("|", "<space>", " ", "▁", "<s>", "</s>")
+_FLOOR = 1e-8
+
+
+@dataclass(frozen=True)
+class PosteriorgramOptions(BaseOptions):
+    units: Path | None = option(
+        None, "The columns' labels: one a line, `LABEL COLUMN` lines, or a JSON vocabulary."
+    )
+    spelling: Literal["phones", "characters"] = option(
+        "phones", "Spell words by the dictionary, or letter by letter."
+    )
+    blank: str | None = option(None, f"The CTC blank, if it is none of {' '.join(BLANKS)}.")
+    frame_shift: float = option(FRAME_SHIFT, "Seconds from one row to the next.", low=1e-3, high=1)
+    delay: float = option(0.0, "Seconds by which rows lag the audio.", low=-1, high=1, run=True)
+    prior_scale: float | None = option(
+        None, "Power of the prior that divides posteriors; 1, or 0.3 for CTC.", low=0, run=True
+    )
+    insertion_penalty: float = option(8.0, "Nats that a phone costs (not for CTC).", run=True)
+
+
+def read_units(path: Path) -> list[str]:
+    """Labels in order of column."""
+    lines = [line for _, line in read_lines(path) if line.strip()]
+    rows = [split_fields(line) for line in lines]
+    try:
+        if ".json" in path.suffixes:
+            table = json.loads("".join(lines))
+            columns = dict(enumerate(table)) if isinstance(table, list) else _invert(table.items())
+        elif all(len(row) == 1 for row in rows):
+            columns = {i: row[0] for i, row in enumerate(rows)}
+        else:
+            columns = _invert([(label, int(column)) for label, column in rows])
+        return [normalize(columns[i]) for i in range(max(len(columns), 1))]
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        raise ScarfError(
+            f"{path}: expected one label a line, `LABEL COLUMN` lines, or a .json object of "
+            "LABEL: COLUMN, with the columns 0, 1, 2 ... each given once"
+        ) from None
+
+
+def _invert(pairs: Collection[tuple[str, int]]) -> dict[int, str]:
+    columns = {column: label for label, column in pairs}
+    if len(columns) != len(pairs):
+        raise ValueError("a column is given twice")
+    return columns
+
+
+class Columns:
+    """The user's labels as a `StateMap`. A label that recurs names the states of one phone.
+
+    After the user's columns comes one more, for pauses: the sum of silence, blank and word gap.
+    """
+
+    def __init__(self, labels: Sequence[str], options: PosteriorgramOptions) -> None:
+        self.labels = list(labels)
+        blanks = [b for b in ([options.blank] if options.blank else BLANKS) if b in labels]
+        if options.blank and not blanks:
+            raise ScarfError(f"{options.units} has no label {options.blank!r}; check option blank")
+        self.blank = self.labels.index(blanks[0]) if blanks else None
+        self.quiet = [
+            i
+            for i, label in enumerate(labels)
+            if i == self.blank or label in GAPS or phone_name(label) == SILENCE
+        ]
+        if not self.quiet or (options.spelling == "characters" and not blanks):
+            raise ScarfError(
+                f"{options.units} has no label for {'a CTC blank' if self.quiet else 'silence'}; "
+                "name the blank with option blank, or call silence SIL"
+            )
+        self.silence = [len(labels)]
+        self.of: dict[str, list[int]] = {SILENCE: self.silence}
+        for i, label in enumerate(labels):
+            if i not in self.quiet:
+                self.of.setdefault(label, []).append(i)
+
+    def expand(self, pronunciation: Pronunciation) -> list[list[int]] | None:
+        units = [self.of.get(unit) or self.of.get(phone_name(unit), []) for unit in pronunciation]
+        if not all(units):
+            return None
+        if self.blank is None:  # however few its states, a phone lasts three frames or more
+            return [np.repeat(states, -(-3 // len(states))).tolist() for states in units]
+        chain = [[~self.silence[0], *units[0]]]
+        for before, states in zip(units, units[1:], strict=False):
+            chain.append([self.blank if states == before else ~self.blank, *states])
+        chain[-1].append(~self.silence[0])
+        return chain
+
+    def spell(self, words: Iterable[str]) -> Lexicon:
+        """Words as letters in the model's case, leaving out punctuation that it lacks."""
+        entries = []
+        for word in NON_WORDS.strip(words):
+            forms = [next((f for f in (c, c.upper(), c.lower()) if f in self.of), c) for c in word]
+            entries.append((word, [f for f in forms if f in self.of or f.isalnum()]))
+        return Lexicon(entry for entry in entries if entry[1])
+
+
+def probabilities(recording: Recording, n_columns: int) -> Array:
+    """The recording's matrix, whether it holds probabilities, their logarithms or logits."""
+    values = np.asarray(recording.posteriors, np.float64)
+    values = values[0] if values.ndim == 3 and len(values) == 1 else values
+    if values.ndim != 2 or values.shape[1] != n_columns or len(values) == 0:
+        reason = (
+            f"have shape {values.shape}; expected (frames, {n_columns}), a column for each unit"
+        )
+    elif not np.isfinite(values.max(axis=1)).all():
+        reason = "hold NaN or infinity; mend the model's output"
+    elif values.min() < 0 or values.max() > 1.01:
+        return np.exp(log_softmax(values))
+    elif np.allclose(values.sum(axis=1), 1, atol=0.05):
+        return values
+    else:
+        reason = "lie in 0..1 but do not sum to 1 in each row; give probabilities or logits"
+    raise UtteranceError(recording.id, f"its posteriors {reason}")
+
+
+def to_lattice_rate(values: Array, frame_shift: float, delay: float = 0.0) -> Array:
+    """The mean of the rows over each 10 ms frame; beyond the ends, the edge rows go on."""
+    count = max(round(len(values) * frame_shift / FRAME_SHIFT), 1)
+    edges = (np.arange(count + 1) * FRAME_SHIFT + delay) / frame_shift
+    rows = np.clip(np.floor(edges).astype(np.int64), 0, len(values) - 1)
+    integral = (np.cumsum(values, axis=0) - values)[rows] + (edges - rows)[:, None] * values[rows]
+    return np.diff(integral, axis=0) * (frame_shift / FRAME_SHIFT)
+
+
+class Posteriorgram(Detector):
+    Options = PosteriorgramOptions
+    fit_needs = run_needs = ("posteriors",)
+
+    def __init__(self, options: PosteriorgramOptions, state: State) -> None:
+        super().__init__(options, state)
+        self.columns = Columns(state["labels"], options)
+
+    @classmethod
+    def fit(cls, training: Training, options: PosteriorgramOptions) -> State:
+        """Learns only the prior, as the mean posterior."""
+        if options.units is None:
+            raise ScarfError("name the columns of the posteriors with --set units=FILE")
+        labels = read_units(options.units)
+        units = Columns(labels, options).of.keys() - {SILENCE}
+        if options.spelling == "characters" and 2 * sum(len(u) == 1 for u in units) <= len(units):
+            raise ScarfError(
+                f"most labels of {options.units} are not single characters; use spelling=phones, "
+                "with a dictionary that spells words in these units"
+            )
+        totals = sum(probabilities(e, len(labels)).sum(axis=0) for e in training.examples)
+        return {"labels": labels, "prior": totals / np.sum(totals)}
+
+    def scores(self, recording: Recording) -> tuple[Array, Array]:
+        """Log posteriors at the lattice's rate, and those over the prior, with a pause column."""
+        options, columns = self.options, self.columns
+        values = probabilities(recording, len(columns.labels))
+        values = to_lattice_rate(values, options.frame_shift, options.delay)
+        both = np.vstack([values, self.state["prior"]])
+        both = np.log(np.maximum(np.c_[both, both[:, columns.quiet].sum(axis=1)], _FLOOR))
+        scale = options.prior_scale
+        if scale is None:
+            scale = 1.0 if columns.blank is None else 0.3
+        return both[:-1], both[:-1] - scale * np.maximum(both[-1], np.log(1e-5))
+
+    def detect(self, recordings: Sequence[Recording], lexicon: Lexicon) -> Iterator[Evidence]:
+        columns, by_letter = self.columns, self.options.spelling == "characters"
+        if not by_letter and lexicon and columns.of.keys().isdisjoint(lexicon.units):
+            raise ScarfError(
+                f"no unit of the dictionary ({' '.join(lexicon.units[:4])} ...) is a label of the "
+                "posteriors; give their dictionary, or fit with spelling=characters"
+            )
+        if by_letter:
+            lattices = [recording.lattice for recording in recordings if recording.has("lattice")]
+            lexicon = columns.spell({word for lattice in lattices for word in lattice.words})
+        aligner = ArcAligner(columns, lexicon)
+        loop = None
+        if columns.blank is None:
+            loop = PhoneLoop(columns, list(columns.of), -self.options.insertion_penalty)
+        for recording in recordings:
+            plain, scaled = self.scores(recording)
+            stream = loop.decode(scaled, recording.id) if loop else self._greedy(plain[:, :-1])
+            annotations = {}
+            if recording.has("lattice"):
+                if not by_letter and not lexicon:
+                    raise ScarfError("scoring arcs by phones needs a dictionary; give --lexicon")
+                self._check_length(recording, len(scaled))
+                annotations[""] = aligner.align(scaled, recording.segments, recording.id).score
+            yield Evidence({"": stream}, annotations)
+
+    def _greedy(self, scores: Array) -> Stream:
+        best = scores.argmax(axis=1)
+        first = np.flatnonzero(np.diff(best, prepend=-1))
+        last, keep = np.append(first[1:], len(best)), ~np.isin(best[first], self.columns.quiet)
+        units = [self.columns.labels[column] for column in best[first[keep]]]
+        return Stream.from_spans(units, first[keep] + 1, last[keep])
+
+    def _check_length(self, recording: Recording, n_frames: int) -> None:
+        end = int(recording.segments.end.max())
+        lengths = f"its posteriors last {n_frames} frames and its lattice {end}; check frame_shift"
+        if end > n_frames + SLACK:
+            raise UtteranceError(recording.id, lengths)
+        if n_frames > 1.5 * end + SLACK:
+            log.warning("utterance %s: %s", recording.id, lengths)
+
+    def dictionary(self, stream: str, lexicon: Lexicon) -> Lexicon | None:
+        return lexicon if self.options.spelling == "phones" else self.columns.spell(lexicon)
+
+
+DETECTOR = Posteriorgram
