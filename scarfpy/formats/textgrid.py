@@ -124,9 +124,7 @@ def textgrid_text(tiers: Sequence[Tier]) -> str:
     return textgrid_io.getTextgridAsStr(grid, "long_textgrid", includeBlankSpaces=True)
 
 
-def _choose(
-    path: PathLike, tiers: list[Tier], named: str | None, preferred: Sequence[str]
-) -> Tier:
+def _choose(path: PathLike, tiers: list[Tier], named: str | None, preferred: Sequence[str]) -> Tier:
     def kind(name: str) -> str:  # the Montreal Forced Aligner writes "speaker - words"
         return name.rpartition(" - ")[2].strip().lower().removesuffix("s")
 

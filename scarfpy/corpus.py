@@ -1,0 +1,220 @@
+"""Joining lattices with their transcripts, streams and annotations by utterance id."""
+
+import logging
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from functools import partial
+from os import PathLike as OsPath
+from typing import Any
+
+from scarfpy import checks
+from scarfpy.data.folding import fold_lattice, fold_stream, fold_word
+from scarfpy.data.lattice import Lattice
+from scarfpy.data.stream import Stream
+from scarfpy.data.types import FRAME_SHIFT, PathLike
+from scarfpy.data.utterance import Utterance
+from scarfpy.data.words import NON_WORDS, NonWords
+from scarfpy.errors import OnError, ScarfError, UtteranceError, report
+from scarfpy.formats.annotations import join_annotations, read_annotations
+from scarfpy.formats.entries import Options
+from scarfpy.formats.lattice_store import index_lattices
+from scarfpy.formats.lattices import find_lattices, read_lattices
+from scarfpy.formats.sniff import DESCRIPTIONS
+from scarfpy.formats.streams import read_streams
+from scarfpy.formats.times import check_frame_shift
+from scarfpy.formats.transcripts import one_field, read_transcripts
+
+log = logging.getLogger(__name__)
+
+Streams = PathLike | Mapping[str, Stream]
+
+
+@dataclass
+class _Side:
+    """A file, or a mapping, whose records go with the lattices."""
+
+    role: str
+    name: str
+    source: Any
+    read: Callable[[PathLike], Mapping[str, Any]]
+    records: Mapping[str, Any] | None = None
+    matched: bool = False
+
+    def __str__(self) -> str:
+        what = f"stream {self.name}" if self.role == "stream" else f"the {self.role}"
+        return what if isinstance(self.source, Mapping) else f"{what} ({self.source})"
+
+    def open(self) -> Mapping[str, Any]:
+        if self.records is None:
+            given = isinstance(self.source, Mapping)
+            self.records = self.source if given else self.read(self.source)
+        return self.records
+
+    def key(self, id: str) -> str | None:
+        """Formats without quoting write the blanks of an id as `_`."""
+        return next((key for key in (id, one_field(id)) if key in self.open()), None)
+
+    @property
+    def format(self) -> str | None:
+        return getattr(self.records, "format", None)
+
+
+@dataclass(eq=False)
+class Corpus:
+    """Utterances in the order of `lattices`, read afresh, one at a time, on every iteration.
+
+    `text`, `baseline`, `alignments` and each of `streams` is a path or a mapping by id. An
+    utterance with a missing or malformed record goes to `on_error`, or raises UtteranceError
+    without one. A file that is unusable, or shares no id with the lattices, raises ScarfError.
+
+        corpus = Corpus("lattices/", text="text", streams={"phone": "phones.ctm"})
+    """
+
+    lattices: PathLike
+    _: KW_ONLY
+    text: PathLike | Mapping[str, Sequence[str]] | None = None
+    baseline: Streams | None = None
+    streams: Mapping[str, Streams] = field(default_factory=dict)
+    annotations: Sequence[PathLike] = ()
+    alignments: Streams | None = None
+    numerators: PathLike | None = None
+    words: PathLike | None = None
+    format: str | None = None
+    slf_times: str | None = None
+    frame_shift: float = FRAME_SHIFT
+    fold_case: bool = False
+    non_words: NonWords = NON_WORDS
+    on_error: OnError = None
+
+    def __post_init__(self) -> None:
+        check_frame_shift(self.frame_shift)
+        if isinstance(self.annotations, str | OsPath):
+            self.annotations = [self.annotations]
+        timed = partial(read_streams, frame_shift=self.frame_shift)
+        sides = [
+            _Side("text", "", self.text, read_transcripts),
+            _Side("baseline", "", self.baseline, partial(timed, tier="words")),
+            *(_Side("stream", n, s, partial(timed, tier=n)) for n, s in self.streams.items()),
+            *(_Side("annotations", "", path, read_annotations) for path in self.annotations),
+            _Side("alignments", "", self.alignments, partial(timed, tier="words")),
+            _Side("numerators", "", self.numerators, partial(index_lattices, **self._options())),
+        ]
+        self._sides = [side for side in sides if side.source is not None]
+        self._warned: set[str] = set()
+
+    def __iter__(self) -> Iterator[Utterance]:
+        return self.survey(None)
+
+    def survey(self, on_problem: Callable[[ScarfError], None] | None) -> Iterator[Utterance]:
+        """Iterate, handing every error to `on_problem` and going on without the part at fault."""
+        sides = []
+        for side in self._sides:
+            try:
+                side.open()
+                sides.append(side)
+            except ScarfError as error:
+                if on_problem is None:
+                    raise
+                on_problem(error)
+        return self._join(sides, on_problem)
+
+    def _options(self) -> dict[str, Any]:
+        return {"words": self.words, "slf_times": self.slf_times, "frame_shift": self.frame_shift}
+
+    def _join(
+        self, sides: list[_Side], on_problem: Callable[[ScarfError], None] | None
+    ) -> Iterator[Utterance]:
+        tally: Counter[str] = Counter()
+        total, on_error = 0, on_problem or self.on_error
+        options = self._options()
+        for lattice in read_lattices(
+            self.lattices, format=self.format, on_error=on_error, **options
+        ):
+            total += 1
+            parts: dict[str, Any] = {"streams": {}}
+            parts["lattice"] = fold_lattice(lattice, self.non_words) if self.fold_case else lattice
+            errors = []
+            for side in sides.copy():
+                try:
+                    self._add(side, parts, tally)
+                except UtteranceError as error:
+                    errors.append(UtteranceError(lattice.id, error.reason))
+                except ScarfError as error:
+                    if on_problem is None:
+                        raise
+                    on_problem(error)
+                    sides.remove(side)
+            for failure in errors:
+                report(failure, on_error)
+            if on_problem or not errors:
+                yield Utterance(**parts)
+        for kind, count in tally.items():
+            if count > 1:
+                self._warn(f"total {kind}", f"in all, {count} of {total} utterances {kind}")
+
+    def _add(self, side: _Side, parts: dict[str, Any], tally: Counter[str]) -> None:
+        lattice: Lattice = parts["lattice"]
+        id, key = lattice.id, side.key(lattice.id)
+
+        def warn(kind: str, detail: str) -> None:
+            tally[kind] += 1
+            self._warn(kind, f"utterance {id}: {detail}")
+
+        if key is None:
+            self._require_a_match(side, id)
+            absent = f"are missing from {side}"
+            if side.role == "annotations":
+                return warn(absent, f"its id is missing from {side}, so those values are 0")
+            if side.role in ("alignments", "numerators"):
+                return warn(absent, f"its id is missing from {side}")
+            if side.role == "text" or side.format != "ctm":
+                raise UtteranceError(
+                    id, f"its id is missing from {side}; add it, or drop the lattice"
+                )
+            warn(absent, f"its id is missing from {side}; taking that as an empty output")
+            value: Any = Stream([], [])
+        else:
+            side.matched, value = True, side.open()[key]
+
+        fold = partial(fold_word, non_words=self.non_words) if self.fold_case else str
+        if side.role == "text":
+            parts["text"] = tuple(map(fold, value.split() if isinstance(value, str) else value))
+        elif side.role == "annotations":
+            parts["lattice"], missed = join_annotations(lattice, value, path=side.source, fold=fold)
+            if len(missed):
+                warn(
+                    f"have lines in {side} that match no arc",
+                    f"{len(missed)} of {len(value.word)} lines in {side} match no arc, the first "
+                    f"at line {missed[0]}; they are ignored",
+                )
+        elif side.role == "numerators":
+            parts["numerator"] = fold_lattice(value, self.non_words) if self.fold_case else value
+        else:
+            checks.check_span(lattice, value, str(side), self.non_words)
+            if side.role == "stream":
+                parts["streams"][side.name] = value
+            else:
+                words = fold_stream(value, self.non_words) if self.fold_case else value
+                parts["baseline" if side.role == "baseline" else "alignment"] = words
+        return None
+
+    def _require_a_match(self, side: _Side, id: str) -> None:
+        """Look ahead, so that the wrong file is one error and not one for every utterance."""
+        if side.matched:
+            return
+        lattices = find_lattices(self.lattices, self.format, Options(**self._options()))
+        side.matched = any(side.key(found.id) is not None for found in lattices)
+        if not side.matched:
+            read_as = (
+                f", read as {DESCRIPTIONS[side.format]}," if side.format in DESCRIPTIONS else ""
+            )
+            raise ScarfError(
+                f"no utterance id in {side}{read_as} matches a lattice in {self.lattices}: "
+                + checks.explain_ids(id, side.open())
+            )
+
+    def _warn(self, kind: str, message: str) -> None:
+        if kind not in self._warned:
+            self._warned.add(kind)
+            log.warning("%s", message)

@@ -1,0 +1,70 @@
+"""What a transcript, stream, TextGrid or dictionary file holds, for `scarfpy info`."""
+
+from collections.abc import Iterator
+from typing import Any, TypeVar
+
+from scarfpy.data.types import PathLike
+from scarfpy.errors import OnError, UtteranceError, report
+from scarfpy.formats import ctm, sniff, stm, textgrid
+from scarfpy.formats.annotations import read_annotations
+from scarfpy.formats.index import ById
+from scarfpy.formats.lexicon import looks_like_lexicon, read_lexicon
+from scarfpy.formats.markup import first_choices
+from scarfpy.formats.streams import read_streams
+from scarfpy.formats.transcripts import read_references
+
+T = TypeVar("T")
+
+
+def describe_text(path: PathLike, *, on_error: OnError = None) -> dict[str, Any]:
+    """The format and counts of a file that is neither lattices nor an LM.
+
+    Words are counted along the first choice of each alternation.
+    """
+    format = sniff.detect(path)
+    if format in ("text", "ctm", "stm") and looks_like_lexicon(path):
+        lexicon = read_lexicon(path)
+        counts = {"words": len(lexicon), "pronunciations": sum(map(len, lexicon.values()))}
+        return {"format": "dictionary", **counts, "units": len(lexicon.units)}
+    if format == "textgrid":
+        files = textgrid.textgrid_files(textgrid.split_tier(path)[0])
+        tiers: dict[str, int] = {}
+        for grid in _good(ById(path, format, files, lambda id: _tiers(files[id])), on_error):
+            for tier in grid:
+                tiers[tier.name] = tiers.get(tier.name, 0) + len(tier.intervals)
+        return {"format": format, "utterances": len(files), "tiers": tiers}
+    if format == "scarf":
+        records = read_annotations(path)
+        sizes = [(len(arcs.word), arcs.names) for arcs in _good(records, on_error)]
+        names = sorted({name for _, listed in sizes for name in listed})
+        counts = {"utterances": len(records), "lines": sum(size for size, _ in sizes)}
+        return {"format": "annotations", **counts, "annotations": names}
+
+    stream = format == "scarf-stream"
+    texts = read_streams(path).map(lambda s: s.units) if stream else read_references(path)
+    count, distinct, good = 0, set(), 0
+    for tokens in _good(texts, on_error):  # type: ignore[misc]
+        words = list(first_choices(tokens))
+        count, good = count + len(words), good + 1
+        distinct.update(words)
+    totals = ("events", "units") if stream else ("words", "vocabulary")
+    facts = {"format": format, "utterances": len(texts), totals[0]: count, totals[1]: len(distinct)}
+    if format == "ctm" and good == len(texts):
+        entries = (entry for listed in ctm.read_ctm(path).values() for entry in listed)
+        facts["confidences"] = any(entry.confidence is not None for entry in entries)
+    if format == "stm" and good == len(texts):
+        segments = stm.read_stm(path)
+        facts |= {"segments": len(segments), "speakers": len({s.speaker for s in segments})}
+    return facts
+
+
+def _tiers(files: list[Any]) -> list[textgrid.Tier]:
+    return [tier for file in files for tier in textgrid.read_textgrid(file)]
+
+
+def _good(records: ById[T], on_error: OnError) -> Iterator[T]:
+    for id in records:
+        try:
+            yield records[id]
+        except UtteranceError as error:
+            report(error, on_error)
