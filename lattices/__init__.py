@@ -1,0 +1,1 @@
+"""The sample set that `scarfpy demo` uses; see CREDITS.md."""
