@@ -513,8 +513,8 @@ def fst_binary(const uint8_t[::1] data, int64_t n_states, int n_parts, int cost_
                int64_t limit):
     """The states of a binary vector FST, whose weights have `n_parts` as in `fst_text`.
 
-    Returns the bytes used and the columns of `fst_text`, with the state for the line and with
-    labels as they are. A negative `n_states` reads to the end. No count may pass `limit`.
+    Returns the bytes and states read, and the columns of `fst_text` with the state for the line
+    and labels as they are. A negative `n_states` reads to the end. No count may pass `limit`.
     """
     cdef Bytes source = Bytes()
     cdef Table rows = Table(FST_WIDTH)
@@ -539,7 +539,7 @@ def fst_binary(const uint8_t[::1] data, int64_t n_states, int n_parts, int cost_
             binary_weight(source, rows, row, state, n_parts, cost_size, limit)
             rows.cells[row, TARGET] = source.integer(4)
         state += 1
-    return source.at, rows.columns()
+    return source.at, state, rows.columns()
 
 
 cdef int binary_weight(Bytes source, Table rows, Py_ssize_t row, int64_t state, int n_parts,

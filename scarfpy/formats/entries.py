@@ -70,7 +70,7 @@ class Options:
     slf_times: str | None = None
     frame_shift: float = FRAME_SHIFT
     need_words: bool = True
-    symbol_tables: dict[str, dict[int, str]] = field(default_factory=dict)
+    symbols: tuple[PathLike, dict[int, str]] | None = None  # the table last read
     said: set[str] = field(default_factory=set)
 
     def __post_init__(self) -> None:

@@ -14,10 +14,9 @@ from typing import IO
 
 from scarfpy.data.types import PathLike
 from scarfpy.errors import ScarfError
+from scarfpy.formats.fst_binary import MAGIC
 from scarfpy.formats.source import rereadable
 from scarfpy.formats.text import normalize, open_bytes
-
-FST_MAGIC = b"\xd6\xfd\xb2\x7e"
 
 _EXTENSIONS = re.compile(r"(?i)(?<=.)(\.(slf|lat|lattice|htk|scarf|fst|ark|jsonl?|txt|gz))+$")
 _LATTICE_NAME = re.compile(r"(?i)(\.(slf|lat|lattice|scarf|fst)|^lat\.\d+)(\.txt)?(\.gz)?$")
@@ -76,9 +75,9 @@ def named_like_a_lattice(path: PathLike) -> bool:
 
 
 def binary_format(head: bytes) -> str | None:
-    if head.startswith(FST_MAGIC):
+    if head.startswith(MAGIC):
         return "fst"
-    return "kaldi" if re.match(rb"\s*\S+ (\0B)?" + FST_MAGIC, head) else None
+    return "kaldi" if re.match(rb"\s*\S+ (\0B)?" + MAGIC, head) else None
 
 
 def text_format(head: bytes) -> str | None:

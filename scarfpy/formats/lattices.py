@@ -1,23 +1,29 @@
 """Reading and writing lattices in any format."""
 
-import importlib
 import itertools
 import os
-import re
-from collections.abc import Generator, Iterable, Iterator
-from contextlib import closing
-from pathlib import Path
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.types import FRAME_SHIFT, PathLike
 from scarfpy.errors import OnError, ScarfError, UtteranceError, report
-from scarfpy.formats import lattice_files, scarf, slf
+from scarfpy.formats import fst_binary, fst_text, lattice_files, nbest, scarf, slf, sphinx
 from scarfpy.formats.entries import Entry, Fault, Options, broken
-from scarfpy.formats.output import write_bytes
+from scarfpy.formats.lattice_output import WRITE_FORMATS, write_lattices
 from scarfpy.formats.text import BinaryFileError, open_bytes, read_chunks
 
-READ_FORMATS = ("scarf", "slf", "kaldi", "fst", "sphinx", "nbest")
+__all__ = ["READ_FORMATS", "WRITE_FORMATS", "find_lattices", "read_lattices", "write_lattices"]
+
+_TEXT_READERS = {
+    "scarf": scarf.read,
+    "slf": slf.read,
+    "kaldi": fst_text.read_archive,
+    "fst": fst_text.read_fst,
+    "sphinx": sphinx.read,
+    "nbest": nbest.read,
+}
+READ_FORMATS = tuple(_TEXT_READERS)
 
 
 class Found(NamedTuple):
@@ -95,8 +101,6 @@ def _read_files(
         try:
             yield from _read_file(file, format, options, in_folder=True)
             n_read += 1
-        except MissingWordsError:
-            raise
         except ScarfError as error:
             if isinstance(error, NotLatticeError) and not lattice_files.named_like_a_lattice(file):
                 skipped.append(os.path.basename(str(file)))
@@ -126,20 +130,30 @@ def _read_file(
                 )
             ahead = [ahead[0]._replace(id=name)]
         entries = itertools.chain(ahead, entries)
-    for entry in entries:
-        yield Found(entry.id or name, path, format, entry)
+    started = False
+    try:
+        for entry in entries:
+            yield Found(entry.id or name, path, format, entry)
+            started = True
+    except ScarfError as error:  # such as a truncated gzip file: what came before it is good
+        if not started:
+            raise
+        id = f"(the rest of {os.path.basename(str(path))})"
+        yield Found(id, path, format, broken(id, Fault(str(error).removeprefix(f"{path}: "))))
 
 
 def _open(path: PathLike, format: str | None, options: Options) -> tuple[str, Iterator[Entry]]:
     chunks = read_chunks(path)
     try:
-        head = b"".join(itertools.islice(chunks, 2))
+        head = next(chunks, b"")
+        if head.count(b"\n", 0, 2**13) < 50:
+            head += next(chunks, b"")
     except BinaryFileError as error:
         with open_bytes(path) as file:
             found = lattice_files.binary_format(file.read(4096))
         if found is None or format not in (None, found):
             raise NotLatticeError(str(error)) from None
-        return found, _module(found).read_binary(path, options)
+        return found, fst_binary.read(path, options)
     format = format or lattice_files.text_format(head)
     if format is None or not head.strip():
         first = head.lstrip().partition(b"\n")[0].decode()[:60]
@@ -147,33 +161,4 @@ def _open(path: PathLike, format: str | None, options: Options) -> tuple[str, It
         raise NotLatticeError(
             f"{path}: expected lattices ({', '.join(READ_FORMATS)}), but {what}; check the path"
         )
-    return format, _module(format).read(path, itertools.chain([head], chunks), options)
-
-
-def _module(format):
-    return importlib.import_module(f"scarfpy.formats.{format}")
-
-
-class MissingWordsError(ScarfError):
-    pass
-
-
-def write_lattices(
-    path: PathLike,
-    lattices: Iterable[Lattice],
-    *,
-    format: str | None = None,
-    frame_shift: float = FRAME_SHIFT,
-    on_error: OnError = None,
-) -> int:
-    """Write lattices, and return how many."""
-    options, count = Options(frame_shift=frame_shift), 0
-    format = format or ("slf" if ".slf" in Path(path).suffixes else "scarf")
-    with write_bytes(path) as file:
-        for lattice in lattices:
-            try:
-                file.write(_module(format).encode(lattice, options))
-                count += 1
-            except UtteranceError as error:
-                report(error, on_error)
-    return count
+    return format, _TEXT_READERS[format](path, itertools.chain([head], chunks), options)

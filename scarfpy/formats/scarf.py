@@ -109,7 +109,7 @@ def _build(arcs: Arcs, id: str) -> Lattice:
     )
 
 
-def encode(lattice: Lattice, options: Options) -> bytes:
+def encode(lattice: Lattice) -> bytes:
     """One record. Zeros are left out, except one that keeps the name of an all-zero annotation."""
     for word in lattice.words:
         if split_fields(word) != [word]:

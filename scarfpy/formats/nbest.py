@@ -1,0 +1,230 @@
+"""N-best lists as JSON Lines: a line is one hypothesis, or one utterance with a list of them.
+
+    {"id": "u1", "text": "a cat", "scores": {"am": -3.2, "ctc": -4.0}}
+    {"id": "u2", "nbest": [{"words": [{"word": "a", "start": 0.1, "end": 0.3}], "am": -1.0}]}
+
+Hypotheses share their beginnings in a tree, and each ends with a wordless arc that has its scores.
+"""
+
+import itertools
+import json
+import logging
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from scarfpy.data.lattice import Lattice
+from scarfpy.data.types import PathLike
+from scarfpy.data.words import EPSILON
+from scarfpy.formats.entries import LATTICE_LM, MAX_VALUES, Entry, Fault, Options, broken
+from scarfpy.formats.text import normalize, read_chunks, split_fields
+
+_ID_KEYS = ("id", "utt", "utt_id", "utterance", "utterance_id", "key")
+_LIST_KEYS = ("nbest", "n_best", "hypotheses", "hyps", "alternatives")
+_TEXT_KEYS = ("text", "transcript", "hypothesis", "hyp")
+_NOT_SCORES = frozenset(
+    [*_ID_KEYS, "rank", "index", "n", "start", "end", "offset", "duration", "channel", "speaker"]
+)
+_SILENCE = "<sil>"
+
+_Word = tuple[str, int, int]  # with its first and last frame: 1 and 0 if there are no times
+_Hypothesis = tuple[list[_Word], dict[str, float]]
+
+
+def read(path: PathLike, chunks: Iterable[bytes], options: Options) -> Iterator[Entry]:
+    """Reads the file twice, so that an utterance's lines need not be together."""
+    left = Counter(_id(item) for _, item in _items(chunks))
+    waiting: dict[str | None, list[tuple[int, Any]]] = {}
+    for line, item in _items(read_chunks(path)):
+        if (id := _id(item)) is None:
+            reason = item if isinstance(item, _BadLine) else 'expected an object with an "id"'
+            yield broken(f"(line {line})", Fault(str(reason), line))
+            continue
+        waiting.setdefault(id, []).append((line, item))
+        left[id] -= 1
+        if left[id] == 0:
+            yield _entry(path, id, waiting.pop(id), options)
+
+
+class _BadLine(ValueError):
+    """A line that is not JSON. `id` is its utterance, if that much can be made out."""
+
+    def __init__(self, text: str, error: Exception) -> None:
+        super().__init__(f"this is not JSON ({getattr(error, 'msg', error)}); correct the line")
+        self.id = None
+        for key in _ID_KEYS:
+            try:
+                rest = text.partition(f'"{key}"')[2].lstrip(": \t")
+                self.id = _id({key: json.JSONDecoder().raw_decode(rest[:1000])[0]})
+                break
+            except (ValueError, RecursionError):
+                continue
+
+
+def _items(chunks: Iterable[bytes]) -> Iterator[tuple[int, Any]]:
+    lines = (line for chunk in chunks for line in chunk[:-1].decode().split("\n"))
+    is_first = True
+    for number, line in enumerate(lines, 1):
+        if not line.strip() or line.lstrip().startswith("#"):
+            continue
+        if is_first and (line.lstrip().startswith("[") or line.strip() == "{"):
+            yield from _document("\n".join(itertools.chain([line], lines)), number)
+            return
+        is_first = False
+        try:
+            yield number, json.loads(line)
+        except (ValueError, RecursionError) as error:
+            yield number, _BadLine(line, error)
+
+
+def _document(text: str, line: int) -> Iterator[tuple[int, Any]]:
+    """A JSON array, or objects that are spread over lines."""
+    decoder, at = json.JSONDecoder(), 0
+    while at < len(text):
+        if text[at] in "[], \t\n":
+            line, at = line + (text[at] == "\n"), at + 1
+            continue
+        try:
+            item, end = decoder.raw_decode(text, at)
+        except (ValueError, RecursionError) as error:
+            yield line, _BadLine(text[at : at + 1000], error)
+            return
+        yield line, item
+        line, at = line + text.count("\n", at, end), end
+    if text.lstrip().startswith("[") and not text.rstrip().endswith("]"):
+        yield line, _BadLine("", ValueError("the closing ] is missing"))
+
+
+def _first(item: dict[str, Any], keys: tuple[str, ...]) -> Any:
+    return next((item[key] for key in keys if item.get(key) is not None), None)
+
+
+def _id(item: Any) -> str | None:
+    if isinstance(item, _BadLine):
+        return item.id
+    id = _first(item, _ID_KEYS) if isinstance(item, dict) else None
+    return _clean(str(id)).strip() or None if type(id) in (str, int) else None
+
+
+def _clean(text: str) -> str:
+    """JSON's escapes can spell what no text file holds."""
+    return normalize(text.encode(errors="replace").decode().replace("\0", "\ufffd"))
+
+
+def _entry(path: PathLike, id: str, items: list[tuple[int, Any]], options: Options) -> Entry:
+    hypotheses: list[_Hypothesis] = []
+    for line, item in items:
+        try:
+            if isinstance(item, _BadLine):
+                raise Fault(str(item))
+            listed = _first(item, _LIST_KEYS)
+            for hypothesis in listed if isinstance(listed, list) else [item]:
+                if not isinstance(hypothesis, dict):
+                    raise Fault('a hypothesis should be an object with "text" and its scores')
+                scores = _scores(path, hypothesis, options)
+                if hypotheses and (odd := scores.keys() ^ hypotheses[0][1].keys()):
+                    raise Fault(f"only some hypotheses have {min(odd)!r}; give it to all or none")
+                hypotheses.append((_words(hypothesis, options), scores))
+        except Fault as fault:
+            return broken(id, Fault(fault.reason, line))
+    if not hypotheses:
+        return broken(id, Fault("the list of hypotheses is empty", items[0][0]))
+    n_words = sum(len(words) for words, _ in hypotheses)
+    return Entry(id, n_words + 2, n_words + len(hypotheses), partial(_build, hypotheses))
+
+
+def _number(value: Any, name: str) -> float:
+    try:
+        if type(value) in (int, float, str) and math.isfinite(float(value)):
+            return float(value)
+    except (ValueError, OverflowError):
+        pass
+    raise Fault(f"{name} should be a finite number, not {json.dumps(value)[:40]}")
+
+
+def _scores(path: PathLike, hypothesis: dict[str, Any], options: Options) -> dict[str, float]:
+    named = hypothesis.get("scores", {})
+    if not isinstance(named, dict):
+        raise Fault('"scores" should be an object, such as {"am": -12.5}')
+    loose = {
+        key: value
+        for key, value in hypothesis.items()
+        if type(value) in (int, float) and key not in _NOT_SCORES
+    }
+    scores = {_clean(key): _number(value, key) for key, value in {**loose, **named}.items()}
+    if "lm" in scores:  # `lm` is the feature of the LM that does the rescoring
+        if LATTICE_LM in scores:
+            raise Fault(f'the score "lm" is read as {LATTICE_LM}, which is there too; rename one')
+        options.say("lm", f'{path}: the score "lm" is read as {LATTICE_LM}', logging.INFO)
+        scores[LATTICE_LM] = scores.pop("lm")
+    return scores
+
+
+def _words(hypothesis: dict[str, Any], options: Options) -> list[_Word]:
+    items = _first(hypothesis, ("words", *_TEXT_KEYS))
+    if isinstance(items, str):
+        items = [items]
+    if not isinstance(items, list):
+        raise Fault('a hypothesis needs "text" (a string) or "words" (a list)')
+    words: list[_Word] = []
+    for item in items:
+        text = _first(item, ("word", "text")) if isinstance(item, dict) else item
+        if not isinstance(text, str):
+            raise Fault('a word should be a string, or an object with "word", "start" and "end"')
+        first, last = 1, 0
+        if isinstance(item, dict) and ("start" in item or "end" in item):
+            seconds = np.array([_number(item.get(key), key) for key in ("start", "end")])
+            first, last = (options.frames(seconds) + (1, 0)).tolist()
+            if seconds[0] < 0 or seconds[1] < seconds[0]:
+                raise Fault(f"{text!r} starts at {seconds[0]:g} s and ends at {seconds[1]:g} s")
+        words += ((word, first, last) for word in split_fields(_clean(text)))
+    return words
+
+
+def _build(hypotheses: list[_Hypothesis], id: str) -> Lattice:
+    duration = max((last for words, _ in hypotheses for _, _, last in words), default=0)
+    if duration and any(words and not words[-1][2] for words, _ in hypotheses):
+        raise Fault("only some hypotheses have word times; give them to all or none")
+    children: dict[tuple[int, _Word], int] = {}
+    leaves = []
+    for words, _ in hypotheses:
+        state = 0
+        for word in _with_pauses(words, duration):
+            state = children.setdefault((state, word), len(children) + 1)
+        leaves.append(state)
+    last, names = len(children) + 1, list(hypotheses[0][1])
+    arcs = [(source, target, *word) for (source, word), target in children.items()]
+    arcs += ((leaf, last, EPSILON, duration + 1, duration) for leaf in leaves)
+    if len(arcs) * len(names) > MAX_VALUES:
+        raise Fault(f"words times scores pass the limit of {MAX_VALUES}; shorten the list")
+    sources, targets, labels, starts, ends = zip(*arcs, strict=True)
+    zeros = np.zeros(len(children))
+    return Lattice.from_arcs(
+        id,
+        labels,
+        starts if duration else None,
+        ends if duration else None,
+        source=sources,
+        target=targets,
+        annotations={n: np.append(zeros, [s[n] for _, s in hypotheses]) for n in names},
+        initial=0,
+        finals=[last],
+    )
+
+
+def _with_pauses(words: list[_Word], duration: int) -> Iterator[_Word]:
+    """Every hypothesis covers the whole utterance, so that a word it leaves out can count."""
+    time = 0
+    for word in words:
+        if duration and not word[2] and time:
+            raise Fault("only some words have times; give them to all or none")
+        if word[1] > time + 1:
+            yield _SILENCE, time + 1, word[1] - 1
+        yield word
+        time = word[2]
+    if time < duration:
+        yield _SILENCE, time + 1, duration
