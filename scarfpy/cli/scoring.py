@@ -1,0 +1,68 @@
+"""The options that `score`, `report` and `rover` share."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from scarfpy.cli.failures import Failures
+from scarfpy.cli.inputs import parse_non_words
+from scarfpy.data.words import NON_WORDS
+from scarfpy.evaluation.files import Scorer
+from scarfpy.formats.lattices import read_lattices
+
+fold_case_option = click.option("--fold-case", is_flag=True, help="Read all words in lower case.")
+non_words_option = click.option(
+    "--non-words",
+    metavar="A,B",
+    multiple=True,
+    callback=lambda *given: parse_non_words(*given) or NON_WORDS,
+    help="More labels to drop as silence and noise; `only:A,B` replaces the usual ones.",
+)
+_OPTIONS = [
+    click.argument("ref"),
+    click.argument("hyp"),
+    click.option("--against", metavar="HYP2", help="Another system's output, for a paired test."),
+    click.option("--utt2spk", metavar="FILE", help="`id speaker` lines, for WER by speaker."),
+    click.option("--lattices", metavar="PATH", help="Lattices, for their oracle WER."),
+    click.option("--words", metavar="FILE", help="The symbol table of Kaldi or OpenFst lattices."),
+    fold_case_option,
+    non_words_option,
+    click.option(
+        "--sclite/--no-sclite",
+        default=None,
+        help="Align as `sclite -D` does, ignoring case, or by the fewest edits. "
+        "Default: as sclite if REF is STM or TRN.",
+    ),
+]
+
+
+def scoring_options(function: Callable[..., None]) -> Callable[..., None]:
+    """Add REF, HYP and the scoring options to a command, which receives `names` and the scores
+    `result`, `other` and `oracle`. Ends with status 1 if an utterance could not be read.
+    """
+
+    @functools.wraps(function)
+    def command(
+        ref: str,
+        hyp: str,
+        against: str | None,
+        lattices: str | None,
+        words: str | None,
+        **rest: Any,
+    ) -> None:
+        failures = Failures()
+        rules = {name: rest.pop(name) for name in ("utt2spk", "fold_case", "non_words", "sclite")}
+        scorer = Scorer(ref, on_error=failures, **rules)
+        result, other, oracle = scorer.score(hyp), None, None
+        if against is not None:
+            other = scorer.score(against)
+        if lattices is not None:
+            oracle = scorer.oracle(read_lattices(lattices, words=words, on_error=failures))
+        function(result=result, other=other, oracle=oracle, names=(hyp, against), **rest)
+        failures.exit()
+
+    for option in reversed(_OPTIONS):
+        option(command)
+    return command

@@ -1,0 +1,166 @@
+"""Scoring transcript files, and cutting a CTM into the segments of an STM."""
+
+import logging
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from scarfpy.data.lattice import Lattice
+from scarfpy.data.types import PathLike
+from scarfpy.data.words import NON_WORDS, NonWords
+from scarfpy.errors import OnError, ScarfError, UtteranceError, report
+from scarfpy.evaluation.pairing import Scored
+from scarfpy.evaluation.wer import Score, Transcripts, match_ids, oracle_score, score
+from scarfpy.formats import ctm, sniff, stm
+from scarfpy.formats.markup import Alternations, Token, plain_word
+from scarfpy.formats.transcripts import read_references, read_transcripts
+
+log = logging.getLogger(__name__)
+
+
+class Scorer:
+    """Scores files and lattices against one file of references.
+
+    `sclite` chooses sclite's rules (see `score`); by default they apply to references in its own
+    formats, STM and TRN. A CTM is scored against an STM segment by segment, by time.
+    """
+
+    def __init__(
+        self,
+        references: PathLike,
+        *,
+        utt2spk: PathLike | None = None,
+        fold_case: bool = False,
+        sclite: bool | None = None,
+        non_words: NonWords = NON_WORDS,
+        on_error: OnError = None,
+    ) -> None:
+        self._references = read_references(references)
+        self._speakers = None if utt2spk is None else read_speakers(utt2spk)
+        self._sclite = self._references.format in ("stm", "trn") if sclite is None else sclite
+        self._fold_case, self._non_words, self._on_error = fold_case, non_words, on_error
+
+    def score(self, path: PathLike) -> Score:
+        """Score a file of hypotheses."""
+        is_ctm = sniff.detect(path) == "ctm"
+        if is_ctm and self._references.format == "stm":
+            return self._score_by_time(ctm.read_ctm(path))
+        if is_ctm:
+            hypotheses = ctm.read_ctm(path).map(lambda entries: _scored_tokens(path, entries))
+        else:
+            hypotheses = read_references(path)
+        self._warn_of_ignored_segments()
+        return self._score(self._references, hypotheses, self._speakers)
+
+    def oracle(self, lattices: Iterable[Lattice]) -> Score:
+        """Score each lattice's path with the fewest errors."""
+        self._warn_of_ignored_segments()
+        return oracle_score(
+            self._references,
+            lattices,
+            speakers=self._speakers,
+            fold_case=self._fold_case,
+            sclite=self._sclite,
+            non_words=self._non_words,
+            on_error=self._on_error,
+        )
+
+    def _score(
+        self, references: Transcripts, hypotheses: Transcripts, speakers: Mapping[str, str] | None
+    ) -> Score:
+        return score(
+            references,
+            hypotheses,
+            speakers=speakers,
+            fold_case=self._fold_case,
+            sclite=self._sclite,
+            non_words=self._non_words,
+            on_error=self._on_error,
+        )
+
+    def _score_by_time(self, heard: ctm.Ctm) -> Score:
+        recordings = self._read_each(stm.index_stm(self._references.path))
+        # A file's id shows its channel only where there are several, which may be on one side.
+        named = {(parts[0].file, parts[0].channel): id for id, parts in recordings.items()}
+        found = {named.get(source, id): id for id, source in heard.sources.items()}
+        missing, unscored = match_ids(self._references, found, "hypotheses")
+        entries = self._read_each(heard)
+        references, hypotheses, speakers = {}, {}, {}
+        for id, segments in recordings.items():
+            for segment, share in _share_out(segments, entries.get(found.get(id, ""), [])):
+                name = f"{id}:{segment.begin:.2f}-{segment.end:.2f}"
+                while name in references:
+                    name += "+"
+                if not segment.ignored:
+                    references[name] = segment.words
+                    hypotheses[name] = _scored_tokens(heard.path, share)
+                    speakers[name] = (self._speakers or {}).get(id, segment.speaker)
+        result = self._score(references, hypotheses, speakers)
+        return replace(result, missing=missing, unscored=unscored)
+
+    def _read_each(self, records: Mapping[str, list]) -> dict[str, list]:
+        usable = {}
+        for id in records:
+            try:
+                usable[id] = records[id]
+            except UtteranceError as error:
+                report(error, self._on_error)
+        return usable
+
+    def _warn_of_ignored_segments(self) -> None:
+        if self._references.format != "stm":
+            return
+        recordings = self._read_each(stm.index_stm(self._references.path))
+        if any(segment.ignored for segments in recordings.values() for segment in segments):
+            log.warning(
+                "%s: only a CTM is cut by time, so words in ignored segments count as insertions",
+                self._references.path,
+            )
+
+
+def read_speakers(path: PathLike) -> dict[str, str]:
+    """Kaldi's utt2spk: `id speaker` lines."""
+    speakers = {}
+    for id, fields in read_transcripts(path).items():
+        if len(fields) != 1:
+            raise ScarfError(
+                f"{path}: expected `id speaker` lines, but {id} has {len(fields)} fields after "
+                "it; give utt2spk, not spk2utt"
+            )
+        speakers[id] = fields[0]
+    return speakers
+
+
+def _scored_tokens(path: PathLike, entries: Sequence[ctm.Entry]) -> tuple[Token, ...]:
+    """The tokens of CTM entries, each word carrying its confidence."""
+    tokens = Alternations()
+    for entry in entries:
+        if math.isnan(entry.begin):
+            tokens.sign(ctm.ALTERNATION[entry.word])
+        elif entry.word != "@" or not tokens.depth:
+            tokens.word(Scored(plain_word(path, entry.word), entry.confidence))
+    return tokens.finish()
+
+
+def _share_out(
+    segments: Sequence[stm.Segment], entries: Sequence[ctm.Entry]
+) -> Iterator[tuple[stm.Segment, Sequence[ctm.Entry]]]:
+    """sclite's rule: each segment takes the words whose middles come before its end, and the last
+    takes the rest. An alternation stays whole, and goes by its latest word.
+    """
+    stops, middles, depth, latest = [0], [], 0, 0.0
+    for i, entry in enumerate(entries, 1):
+        if math.isnan(entry.begin):
+            depth += {"<ALT_BEGIN>": 1, "<ALT_END>": -1}.get(entry.word, 0)
+        else:
+            latest = max(latest, entry.begin + entry.duration / 2)
+        if not depth:
+            stops.append(i)
+            middles.append(latest)
+            latest = 0.0
+    taken = 0
+    for segment in segments:
+        first = taken
+        while taken < len(middles) and (segment is segments[-1] or middles[taken] < segment.end):
+            taken += 1
+        yield segment, entries[stops[first] : stops[taken]]
