@@ -120,7 +120,7 @@ def encode(lattice: Lattice) -> bytes:
     for name, values in lattice.annotations.items():
         if not name or "\n" in name or "\r" in name:
             raise UtteranceError(lattice.id, f"cannot write the annotation {name!r}; rename it")
-        rows, prefix = np.flatnonzero(values).tolist() or [0], _escape(name)
+        rows, prefix = np.flatnonzero(values).tolist() or [0], escape_name(name)
         for row, value in zip(rows, values[rows].tolist(), strict=True):
             notes[row].append(f"{prefix}={value!r}".removesuffix(".0"))
     columns: list[Iterable[str]] = [
@@ -135,7 +135,7 @@ def encode(lattice: Lattice) -> bytes:
 
 
 @lru_cache(2**16)
-def _escape(name: str) -> str:
+def escape_name(name: str) -> str:
     return re.sub("(?a)" + _SPECIAL, r"\\\1", name)
 
 
@@ -146,3 +146,6 @@ def _has_twins(lattice: Lattice) -> bool:
         len(distinct_rows(*columns)[0]) < lattice.n_arcs
         for columns in (segment, (*segment, *lattice.annotations.values()))
     )
+
+
+_escape = escape_name

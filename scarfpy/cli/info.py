@@ -1,0 +1,49 @@
+"""scarfpy info"""
+
+import json
+from typing import Any
+
+import click
+
+from scarfpy.cli.convert import reading_options
+from scarfpy.cli.failures import Failures
+from scarfpy.errors import ScarfError
+from scarfpy.formats.info import describe
+
+_MOST_ITEMS = 12
+
+
+@click.command("info")
+@click.argument("path")
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@reading_options
+def command(path: str, as_json: bool, **options: Any) -> None:
+    """Say what a file is and holds: lattices, an LM, a model, transcripts, streams, a dictionary.
+
+    For lattices, `states` and `arcs` are as written. The trimmed counts are of the usable lattices,
+    without what lies on no complete path.
+
+    \b
+    Example:
+      scarfpy info exp/tri3/decode/lat.1.gz
+    """
+    failures = Failures()
+    description = describe(path, on_error=failures, **options)
+    if as_json:
+        click.echo(json.dumps(description, ensure_ascii=False))
+    else:
+        width = max(map(len, description)) + 2
+        for key, value in description.items():
+            click.echo(f"{key.replace('_', ' '):{width}}{_show(value)}")
+    if description.get("usable") == 0:
+        raise ScarfError(f"{path}: no lattice here can be used")
+    failures.exit()
+
+
+def _show(value: Any) -> str:
+    if isinstance(value, dict):
+        value = [f"{key}={_show(item)}" for key, item in value.items()]
+    if isinstance(value, list):
+        more = f" and {len(value) - _MOST_ITEMS} more" if len(value) > _MOST_ITEMS else ""
+        return ", ".join(map(_show, value[:_MOST_ITEMS])) + more or "none"
+    return "none" if value is None else str(value)

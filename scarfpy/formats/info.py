@@ -1,0 +1,134 @@
+"""Saying what a file is and holds."""
+
+import os
+import sys
+from typing import Any
+
+from scarfpy.data.types import FRAME_SHIFT, PathLike
+from scarfpy.errors import OnError, ScarfError, UtteranceError, report
+from scarfpy.formats import sniff
+from scarfpy.formats.arrayfile import load_arrays, stored_kind
+from scarfpy.formats.describe import describe_text
+from scarfpy.formats.entries import Options
+from scarfpy.formats.lattices import NotLatticeError, find_lattices
+from scarfpy.formats.lm import describe_lm
+from scarfpy.formats.symbols import read_symbols
+from scarfpy.formats.text import first_lines, split_fields
+from scarfpy.formats.textgrid import split_tier, textgrid_files
+from scarfpy.progress import progress
+
+Description = dict[str, Any]
+
+
+def describe(
+    path: PathLike,
+    *,
+    words: PathLike | None = None,
+    slf_times: str | None = None,
+    frame_shift: float = FRAME_SHIFT,
+    on_error: OnError = None,
+) -> Description:
+    """The `format` of any file that scarfpy reads, and counts of what it holds.
+
+    For lattices, `utterances`, `states` and `arcs` count what is written, and `usable`,
+    `trimmed_states` and `trimmed_arcs` count what `read_lattices` gives.
+    """
+    if split_tier(path)[1] is not None:
+        return describe_text(path, on_error=on_error)
+    is_file = not os.path.isdir(path)
+    if is_file and (found := describe_lm(path) or _describe_stored(path)):
+        return found
+    failures: list[UtteranceError] = []
+    options = Options(words, slf_times, frame_shift, need_words=False)
+    try:
+        found = _describe_lattices(path, options, failures)
+    except NotLatticeError:
+        if not (is_file or textgrid_files(path)):
+            raise
+        return _describe_symbols(path) or describe_text(path, on_error=on_error)
+    if is_file and (other := _other_reading(path, found)):
+        return other
+    for failure in failures:
+        report(failure, on_error)
+    return found
+
+
+def _describe_lattices(
+    path: PathLike, options: Options, failures: list[UtteranceError]
+) -> Description:
+    counts = dict.fromkeys(
+        ["utterances", "states", "arcs", "usable", "trimmed_states", "trimmed_arcs", "timed"], 0
+    )
+    formats: dict[str, None] = {}
+    names: dict[str, None] = {}
+    vocabulary: set[str] = set()
+    frames = 0
+    for found in progress(find_lattices(path, None, options), "lattices"):
+        formats[found.format] = None
+        counts["utterances"] += 1
+        counts["states"] += found.entry.n_states
+        counts["arcs"] += found.entry.n_arcs
+        try:
+            lattice = found.build()
+        except UtteranceError as error:
+            failures.append(UtteranceError(error.utterance, error.reason))  # without its frames
+            continue
+        counts["usable"] += 1
+        counts["trimmed_states"] += lattice.n_states
+        counts["trimmed_arcs"] += lattice.n_arcs
+        counts["timed"] += lattice.timed
+        frames += int(lattice.end.max()) - int(lattice.start.min()) + 1
+        vocabulary.update(lattice.words)
+        names.update(dict.fromkeys(lattice.annotations))
+    return {
+        "format": ", ".join(filter(None, formats)) or "unknown",
+        **counts,
+        "seconds": round(frames * options.frame_shift, 6),
+        "labels": len(vocabulary),
+        "annotations": list(names),
+    }
+
+
+def _other_reading(path: PathLike, found: Description) -> Description | None:
+    """Some files only look like lattices: transcripts in JSON or of digits, and annotations."""
+    is_json = found["format"] == "nbest"
+    if is_json:
+        if found["annotations"] and "log_z" not in found["annotations"]:
+            return None
+    elif found["usable"] == found["utterances"] or (found["arcs"] and found["format"] != "scarf"):
+        return None
+    try:
+        if not is_json and sniff.detect(path) in ("text", "slf"):
+            return None
+        other = describe_text(path)
+    except ScarfError:
+        return None
+    if other["format"] == "annotations" and (found["utterances"] == 1 or not _mostly_bad(found)):
+        return None
+    return other
+
+
+def _mostly_bad(found: Description) -> bool:
+    return 2 * found["usable"] <= found["utterances"]
+
+
+def _describe_stored(path: PathLike) -> Description | None:
+    if (kind := stored_kind(path)) is None:
+        return None
+    stored = load_arrays(path, kind, sys.maxsize)
+    details = {
+        key: len(value) if isinstance(value, list) and len(value) > 20 else value
+        for key, value in stored.meta.items()
+        if key != "format" and (isinstance(value, list) or len(repr(value)) < 2000)
+    }
+    return {"format": kind, "version": stored.version, "bytes": os.path.getsize(path), **details}
+
+
+def _describe_symbols(path: PathLike) -> Description | None:
+    """A symbol table starts with the symbol numbered 0, and has a number for each."""
+    if os.path.isdir(path) or [split_fields(line)[1:] for line in first_lines(path, 1)] != [["0"]]:
+        return None
+    try:
+        return {"format": "symbols", "symbols": len(read_symbols(path))}
+    except ScarfError:
+        return None
