@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scarfpy._ext import ngram
+from scarfpy.data.folding import fold_word
 from scarfpy.data.types import Array
 from scarfpy.errors import ScarfError
 
@@ -143,7 +144,7 @@ class NgramModel:
     def folded(self) -> "NgramModel":
         """The same LM in lower case. It is an error if two words then become one."""
         markers = {*_BOS, *_EOS, *_UNK}  # every spelling is understood, and some LMs have two
-        return self.renamed([word if word in markers else word.lower() for word in self.words])
+        return self.renamed([word if word in markers else fold_word(word) for word in self.words])
 
     def log_prob(self, history: Sequence[str], word: str) -> float:
         """The natural log of P(word | history), back-off included. The history is oldest first,

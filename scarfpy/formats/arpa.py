@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections.abc import Iterator
 from contextlib import closing
 
 from scarfpy._ext.ngram import HIGHEST_ORDER, MAX_NGRAMS, ArpaParser
@@ -27,22 +28,30 @@ _ODDITIES = {
 
 def read_arpa(path: PathLike) -> NgramModel:
     """Read an ARPA file, gzipped or not."""
-    reader = _Reader(path)
     with closing(read_chunks(path)) as chunks:
-        try:
-            for chunk in chunks:
-                reader.feed(chunk)
-            if reader.declared is None and reader.false_start:
-                raise reader.false_start
-        except OverflowError as error:
-            raise ScarfError(f"{path}: {error}, which is the limit; prune the LM") from error
-        except _BadLine as error:
-            # The last line of a truncated file is usually malformed too, but that is not the cause.
-            last = error.last_of_chunk and error.line == reader.line and not next(chunks, None)
-            if last and not reader.ended:
-                raise reader.truncated() from None
-            raise ScarfError(f"{path}, line {error.line}: {error}") from None
-    return reader.finish()
+        return parse_arpa(path, chunks)
+
+
+def parse_arpa(path: PathLike, chunks: Iterator[bytes], *, warn: bool = True) -> NgramModel:
+    """Read ARPA text, given as chunks of whole lines. `path` is for messages."""
+    reader = _Reader(path)
+    try:
+        for chunk in chunks:
+            reader.feed(chunk)
+        if reader.declared is None and reader.false_start:
+            raise reader.false_start
+    except OverflowError as error:
+        raise ScarfError(f"{path}: {error}, which is the limit; prune the LM") from error
+    except _BadLine as error:
+        # The last line of a truncated file is usually malformed too, but that is not the cause.
+        last = error.last_of_chunk and error.line == reader.line and not next(chunks, None)
+        if last and not reader.ended:
+            raise reader.truncated() from None
+        raise ScarfError(f"{path}, line {error.line}: {error}") from None
+    model = reader.finish()
+    for warning in reader.warnings if warn else ():
+        log.warning("%s: %s", path, warning)
+    return model
 
 
 def is_arpa(path: PathLike) -> bool:
@@ -68,6 +77,7 @@ class _Reader:
         self.false_start: _BadLine | None = None
         self.section = 0
         self.ended = False
+        self.warnings: list[str] = []
 
     def feed(self, chunk: bytes) -> None:
         if self.line == 0 and (variant := _IRSTLM.match(chunk)):
@@ -167,21 +177,20 @@ class _Reader:
         tables, spellings, listed, seen, oddities = parsed
         for order, found in enumerate(seen, 1):
             if found != (declared := self.declared.get(order, 0)):
-                self._warn(f"the header declares {declared} {order}-grams, but there are {found}")
+                self.warnings.append(
+                    f"the header declares {declared} {order}-grams, but there are {found}"
+                )
         for kind, (count, line) in oddities.items():
             if count:
-                self._warn(f"{_ODDITIES[kind]} ({count} in all, first at line {line})")
+                self.warnings.append(f"{_ODDITIES[kind]} ({count} in all, first at line {line})")
         model = _without_htk_escapes(
             NgramModel(tuple(tables), Spellings(*spellings), tuple(listed))
         )
         if model.bos < 0 and model.order > 1:
-            self._warn("the LM has no <s>, so sentences start with an empty history")
+            self.warnings.append("the LM has no <s>, so sentences start with an empty history")
         if model.eos < 0:
-            self._warn("the LM has no </s>, so the end of a sentence is not scored")
+            self.warnings.append("the LM has no </s>, so the end of a sentence is not scored")
         return model
-
-    def _warn(self, message: str) -> None:
-        log.warning("%s: %s", self.path, message)
 
 
 def _without_htk_escapes(model: NgramModel) -> NgramModel:

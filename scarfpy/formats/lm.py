@@ -1,4 +1,4 @@
-"""Reading an LM in any of its forms, and writing the compiled one."""
+"""Reading and writing an LM in any of its forms."""
 
 import os
 import re
@@ -13,9 +13,11 @@ from scarfpy.formats.source import open_bytes, rereadable
 
 KIND = "language model"
 VERSION = 1
+FORMATS = ("compiled", "fst", "fst-text")
 
 _CHECKSUM_UP_TO = 16 << 20  # bytes; reading a larger file whole would undo the point of mapping it
 _OPENFST = b"\xd6\xfd\xb2\x7e"
+_FST_ARC = re.compile(rb"(\xef\xbb\xbf)?\s*\d+[ \t]+\d+[ \t]+\S")
 _FOREIGN = {
     rb"mmap lm http://kheafield": "a KenLM binary; give the ARPA file that it was built from",
     rb"Trie Language Model|(?s:.{4})Darpa Trigram LM": (
@@ -24,21 +26,39 @@ _FOREIGN = {
     rb"SRILM_BINARY_NGRAM": "an SRILM binary LM; convert it: ngram -order N -lm IN -write-lm OUT",
     rb"Q?blmtI? ": "an IRSTLM binary LM; convert it with IRSTLM: compile-lm --text=yes IN OUT",
     rb"\0B<ConstArpaLm>": "a Kaldi ConstArpaLm; give the ARPA file that it was built from",
-    rb"\xd6\xfd\xb2\x7e": "an OpenFst binary; give the ARPA file that it was built from",
 }
 
 
-def read_lm(path: PathLike, *, verify: bool = False) -> NgramModel:
-    """Read an ARPA file, gzipped or not, or map a compiled LM. The content says which it is.
+def read_lm(path: PathLike, *, words: PathLike | None = None, verify: bool = False) -> NgramModel:
+    """Read an LM: ARPA or an OpenFst G, gzipped or not, or a compiled LM, which is mapped.
 
-    A compiled LM above 16 MiB is checked against its checksum only with `verify`.
+    The content says which it is. `words` is the symbol table of a G that holds none. A compiled LM
+    above 16 MiB is checked against its checksum only with `verify`.
     """
     head = _head(path)
     if head.startswith(MAGIC):
         return _read_compiled(rereadable(path), verify)
     if what := _foreign(head):
         raise ScarfError(f"{path}: this is {what}")
+    if head.startswith(_OPENFST) or (_FST_ARC.match(head) and not is_arpa(path)):
+        from scarfpy.formats.lm_fst import read_fst
+
+        return read_fst(path, binary=head.startswith(_OPENFST), words=words)
     return read_arpa(path)
+
+
+def write_lm(
+    path: PathLike, lm: NgramModel, *, format: str = "compiled", words: PathLike | None = None
+) -> None:
+    """Write an LM in one of FORMATS. `words` is a symbol table that numbers an FST's labels."""
+    if format not in FORMATS:
+        raise ScarfError(f"unknown LM format {format!r}; use {', '.join(FORMATS)}")
+    if format == "compiled":
+        write_compiled(path, lm)
+    else:
+        from scarfpy.formats.lm_fst import write_fst
+
+        write_fst(path, lm, binary=format == "fst", words=words)
 
 
 def describe_lm(path: PathLike) -> dict[str, Any] | None:
@@ -46,7 +66,7 @@ def describe_lm(path: PathLike) -> dict[str, Any] | None:
     head = _head(path)
     if stored_kind(rereadable(path)) == KIND:
         form = "compiled-lm"
-    elif not head.startswith(_OPENFST) and (_foreign(head) or is_arpa(path)):
+    elif _foreign(head) or is_arpa(path):
         form = "arpa"
     else:
         return None
