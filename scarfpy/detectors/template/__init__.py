@@ -1,0 +1,157 @@
+"""Nearest-neighbour DTW against every training phone and word: distances and meta-features.
+
+The method is that of the 2010 JHU workshop report (Nguyen, Zweig et al.).
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from scarfpy.data.lexicon import Lexicon
+from scarfpy.data.types import Array
+from scarfpy.detectors.common.align import ArcAligner
+from scarfpy.detectors.common.frames import labelled_frames
+from scarfpy.detectors.common.states import PhoneStates
+from scarfpy.detectors.core.options import BaseOptions, option
+from scarfpy.detectors.core.protocol import Detector, Evidence, State
+from scarfpy.detectors.core.recording import Recording, Training
+from scarfpy.detectors.template.bank import cut_templates, triphones
+from scarfpy.detectors.template.contexts import grow_classes
+from scarfpy.detectors.template.matching import Matcher
+from scarfpy.detectors.template.search import Index, Spans, outline
+from scarfpy.detectors.template.sharpening import Sharpener
+from scarfpy.detectors.template.space import Pool, fit_projection, project
+from scarfpy.errors import UtteranceError
+from scarfpy.frontends.registry import find_frontend, speaker_features
+
+_PROBES = 400
+
+
+@dataclass(frozen=True)
+class TemplateOptions(BaseOptions):
+    frontend: str = option("logmel", "Features: logmel, mfcc, plp or another.")
+    dimensions: int = option(36, "Linear discriminants that are kept.", low=1)
+    gaussians: int = option(128, "Size of the pool for local sensitivity; 1: none.", low=1)
+    sharpening: int = option(32, "Neighbours averaged into each frame; 0: none.", low=0, high=1024)
+    margin: int = option(9, "Frames of boundary extension on each side.", low=0, high=100)
+    class_size: int = option(256, "Fewest templates in a context class; 0: no contexts.", low=0)
+    candidates: int = option(150, "Templates warped for a segment.", low=1, high=10**4, run=True)
+    neighbours: int = option(75, "Nearest templates that are kept.", low=1, high=10**4, run=True)
+    sensitivity: float = option(0.4, "Power of the pool's likelihoods.", low=0, high=10, run=True)
+    step_cost: float = option(0.2, "Cost of a stall or skip, in frames.", low=0, high=100, run=True)
+    join_cost: float = option(0.5, "Cost of an unnatural join, in frames.", low=0, run=True)
+    length_exponent: float = option(
+        0.15, "Scores shrink by length to this.", low=0, high=1, run=True
+    )
+
+    def __post_init__(self) -> None:
+        find_frontend(self.frontend)
+
+
+def _frame_costs(
+    frames: Array,
+    sharpened: Array,
+    pool: Pool,
+    spans: Spans,
+    speaker: Array,
+    options: TemplateOptions,
+) -> Array:
+    """The cost per frame of some templates' best matches among the other speakers."""
+    probes = np.unique(np.linspace(0, len(speaker) - 1, _PROBES).astype(np.int64))
+    precision = np.ones_like(frames)
+    for start, length in zip(spans.start[probes], spans.length[probes], strict=True):
+        rows = slice(start - options.margin, start + length + options.margin)
+        precision[rows] = pool.precision(frames[rows], options.sensitivity)
+    costs = []
+    for half in (0, 1):
+        index = Index(sharpened, spans, speaker % 2 != half, options.margin)
+        sought = Spans(*(column[probes[speaker[probes] % 2 == half]] for column in spans))
+        found = index.search(frames, precision, sought, candidates=50, neighbours=1, step_cost=0)
+        costs += [cost for cost in found.centre[:, 0] / sought.length if np.isfinite(cost)]
+    # Variances are about 1, so without a second speaker a frame costs about its dimensions.
+    return np.array(costs or [frames.shape[1], 2 * frames.shape[1]], np.float64)
+
+
+class Template(Detector):
+    Options = TemplateOptions
+    fit_needs = ("audio", "phones", "words", "lexicon")
+    run_needs = ("audio", "lattice", "lexicon")
+    uses_phone_model = True
+
+    @classmethod
+    def fit(cls, training: Training, options: TemplateOptions) -> State:
+        states, margin = PhoneStates(training.phones), options.margin
+        features, labels = labelled_frames(training, states, options.frontend)
+        groups = list(training.speakers.values())
+        examples, sizes = [e for group in groups for e in group], [len(m) for m in features]
+        phones, words, word_names = cut_templates(examples, sizes, states, margin)
+        projection = fit_projection(features, labels, states.n_states, options.dimensions)
+        # Half precision halves the file, and its error is far below the spread within a state.
+        stored = np.concatenate(
+            [np.pad(project(m, projection), ((margin, margin), (0, 0)), "edge") for m in features],
+            dtype=np.float16,
+        )
+        del features
+        frames = stored.astype(np.float32)
+        state = np.concatenate([np.pad(row, margin, "edge") for row in labels])
+        speaker = np.repeat(np.arange(len(groups), dtype=np.int32), [len(g) for g in groups])
+        speaker = np.repeat(speaker, np.add(sizes, 2 * margin))
+        sharpened = Sharpener(stored, state, speaker, options.sharpening).sharpened()
+        pool = Pool.fit(frames, options.gaussians)
+
+        contexts = triphones(phones.phone, phones.initial, phones.final)
+        spans = Spans(phones.phone, phones.start, phones.length)
+        shapes = outline(frames, spans, 0)[0][:, 1:4].reshape(len(contexts), -1)
+        classes = grow_classes(contexts, shapes, len(states.phones), options.class_size)
+        spans = spans._replace(group=classes[tuple(contexts.T)])
+        costs = _frame_costs(frames, sharpened, pool, spans, speaker[phones.start], options)
+        return {
+            "projection": projection,
+            "pool": pool._asdict(),
+            "frames": stored,
+            "sharpened": sharpened.astype(np.float16),
+            "state": state,
+            "speaker": speaker,
+            "phones": phones._asdict(),
+            "words": words._asdict(),
+            "classes": classes,
+            "phone_names": states.phones,
+            "word_names": word_names,
+            "speaker_names": list(training.speakers),
+            "typical_cost": np.median(costs),
+            "worst_cost": np.percentile(costs, 99),
+        }
+
+    @cached_property
+    def _whole_bank(self) -> Matcher:
+        return Matcher(self.options, self.state, self.state["sharpened"].astype(np.float32))
+
+    @cached_property
+    def _sharpener(self) -> Sharpener:
+        columns = (self.state[name] for name in ("frames", "state", "speaker"))
+        return Sharpener(*columns, count=self.options.sharpening)
+
+    def matcher(self, speaker: str) -> Matcher:
+        """The bank without this speaker's templates, counts and share in the sharpened frames."""
+        if speaker not in self.state["speaker_names"]:
+            return self._whole_bank
+        without = self.state["speaker_names"].index(speaker)
+        return Matcher(self.options, self.state, self._sharpener.sharpened(without), without)
+
+    def detect(self, recordings: Sequence[Recording], lexicon: Lexicon) -> Iterator[Evidence]:
+        matcher = self.matcher(recordings[0].speaker)
+        if not matcher.n_speakers:
+            reason = "every template is its speaker's own; fit on other speakers too"
+            raise UtteranceError(recordings[0].id, reason)
+        aligner = ArcAligner(recordings[0].phone_scores.states, lexicon)
+        features = speaker_features([r.audio for r in recordings], self.options.frontend)
+        for recording, matrix in zip(recordings, features, strict=True):
+            segments = recording.segments
+            alignment = aligner.align(recording.phone_scores.scaled, segments, recording.id)
+            matches = matcher.match(project(matrix, self.state["projection"]), segments, alignment)
+            yield Evidence(annotations=matcher.annotations(segments, matches))
+
+
+DETECTOR = Template
