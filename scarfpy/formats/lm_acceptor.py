@@ -71,7 +71,8 @@ def to_acceptor(lm: NgramModel, usable: Array) -> Acceptor:
     is_end = (label == lm.eos) & (lm.eos >= 0)
     final[source[is_end]] = cost[is_end]
     start = int(states[0][lm.bos]) if states and lm.bos >= 0 else 0
-    return Acceptor(lm.words, start, *(a[~is_end] for a in (source, target, label, cost)), final)
+    source, target, label, cost = (column[~is_end] for column in (source, target, label, cost))
+    return Acceptor(lm.words, start, source, target, label, cost, final)
 
 
 def from_acceptor(path: PathLike, acceptor: Acceptor) -> NgramModel:
@@ -94,6 +95,10 @@ def _longest_state(lm: NgramModel, states: list[Array], ngrams: Array) -> Array:
     return found
 
 
+def _has_repeats(values: Array) -> bool:
+    return not np.diff(np.sort(values)).all()
+
+
 class _NotBackOff(Exception):
     pass
 
@@ -114,7 +119,7 @@ class _Recovery:
         self.n_states = len(final)
 
         backs = label == BACK_OFF
-        if len(np.unique(source[backs])) < backs.sum():
+        if _has_repeats(source[backs]):
             raise _NotBackOff("a state has two back-off arcs")
         self.shorter, self.back_cost = np.full(len(final), _NOWHERE), np.zeros(len(final))
         self.shorter[source[backs]], self.back_cost[source[backs]] = target[backs], cost[backs]
@@ -125,7 +130,9 @@ class _Recovery:
             self.start = int(target[opening[0]])
         closing = label == self.eos
         cost = np.where(closing, cost + final[target], cost)
-        finals = np.setdiff1d(np.flatnonzero(final < np.inf), target[closing])
+        is_final = final < np.inf
+        is_final[target[closing]] = False
+        finals = np.flatnonzero(is_final)
         kept = ~backs & (label != self.bos)
         self.source = np.append(source[kept], finals)
         self.target = np.append(np.where(closing, _NOWHERE, target)[kept], finals * 0 + _NOWHERE)
@@ -167,7 +174,7 @@ class _Recovery:
             ngrams = np.column_stack([histories[row[self.source[arcs]]], self.label[arcs]])
             new = ~seen[self.target[arcs]]
             frontier, histories = self.target[arcs[new]], ngrams[new]
-            if len(np.unique(frontier)) < len(frontier):
+            if _has_repeats(frontier):
                 raise _NotBackOff("two histories share a state")
             seen[frontier] = True
             yield _Level(ngrams, arcs, new)
@@ -184,11 +191,14 @@ class _Recovery:
             log_probs = self.cost[arcs] / -_LN10
             backoffs = np.where(is_history, self.back_cost[self.target[arcs]], 0) / -_LN10
             for at in range(0, len(arcs), 2**16):
-                columns = (a[at : at + 2**16].tolist() for a in (log_probs, ngrams, backoffs))
+                part = slice(at, at + 2**16)
+                columns = (
+                    log_probs[part].tolist(),
+                    words[ngrams[part]].tolist(),
+                    backoffs[part].tolist(),
+                )
                 rows = zip(*columns, strict=True)
-                yield "".join(
-                    f"{p:.9g} {' '.join(words[g])} {b:.9g}\n" for p, g, b in rows
-                ).encode()
+                yield "".join(f"{p:.9g} {' '.join(g)} {b:.9g}\n" for p, g, b in rows).encode()
         yield b"\\end\\\n"
 
     def model(self, path: PathLike) -> NgramModel:
@@ -196,7 +206,7 @@ class _Recovery:
         for ngrams, arcs, _ in levels:
             if not np.isin(ngrams[:, -1], levels[0].ngrams).all():
                 raise _NotBackOff("a word has no unigram")
-            if len(np.unique(self.source[arcs] * len(self.words) + ngrams[:, -1])) < len(arcs):
+            if _has_repeats(self.source[arcs] * len(self.words) + ngrams[:, -1]):
                 raise _NotBackOff("a state has two arcs for one word")
         if self.eos not in levels[0].ngrams:
             raise _NotBackOff("the state of the empty history is not final")
