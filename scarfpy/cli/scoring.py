@@ -1,6 +1,7 @@
 """The options that `score`, `report` and `rover` share."""
 
 import functools
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -23,7 +24,9 @@ non_words_option = click.option(
 _OPTIONS = [
     click.argument("ref"),
     click.argument("hyp"),
-    click.option("--against", metavar="HYP2", help="Another system's output, for a paired test."),
+    click.option(
+        "--against", "--baseline", metavar="HYP2", help="Another system, for a paired test."
+    ),
     click.option("--utt2spk", metavar="FILE", help="`id speaker` lines, for WER by speaker."),
     click.option("--lattices", metavar="PATH", help="Lattices, for their oracle WER."),
     click.option("--words", metavar="FILE", help="The symbol table of Kaldi or OpenFst lattices."),
@@ -60,9 +63,17 @@ def scoring_options(function: Callable[..., None]) -> Callable[..., None]:
             other = scorer.score(against)
         if lattices is not None:
             oracle = scorer.oracle(read_lattices(lattices, words=words, on_error=failures))
-        function(result=result, other=other, oracle=oracle, names=(hyp, against), **rest)
+        function(
+            result=result, other=other, oracle=oracle, names=_names(hyp, against or ""), **rest
+        )
         failures.exit()
 
     for option in reversed(_OPTIONS):
         option(command)
     return command
+
+
+def _names(first: str, second: str) -> tuple[str, str]:
+    """The files' own names, or their paths where those are the same."""
+    short = os.path.basename(first.rstrip("/")), os.path.basename(second.rstrip("/"))
+    return short if short[0] != short[1] else (first, second)

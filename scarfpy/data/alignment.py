@@ -76,8 +76,7 @@ def align(ref: Sequence[Hashable], hyp: Sequence[Hashable]) -> list[tuple[int | 
     ids: dict[Hashable, int] = {}
     gap = min(len(ref), len(hyp)) + 1  # so that no number of substitutions outweighs an edit
     a, b = (Graph.chain([ids.setdefault(w, len(ids)) for w in side], gap) for side in (ref, hyp))
-    pairs = align_graphs(a, b, gap + 1).tolist()
-    return [(None if i < 0 else i, None if j < 0 else j) for i, j in pairs]
+    return _with_none(align_graphs(a, b, gap + 1))
 
 
 def edit_distance(a: Sequence[Hashable], b: Sequence[Hashable]) -> int:
@@ -97,17 +96,33 @@ def closest_words(
     Non-words count on neither side. Ties go to the path with the highest sum of `prefer`, which
     holds a number for each arc, and then by the order of the arcs.
     """
+    wanted = non_words.strip(map(strip_variant, words))
+    path = closest_path(lattice, wanted, non_words=non_words, prefer=prefer)
+    found = [None if arc is None else lattice.words[lattice.word[arc]] for arc, _ in path]
+    errors = sum(i is None or w != wanted[i] for w, (_, i) in zip(found, path, strict=True))
+    return tuple(word for word in found if word is not None), errors
+
+
+def closest_path(
+    lattice: Lattice,
+    words: Sequence[str],
+    *,
+    non_words: NonWords = NON_WORDS,
+    prefer: ArrayLike | None = None,
+) -> list[tuple[int | None, int | None]]:
+    """The alignment behind `closest_words`: pairs of a word's arc and a position in `words`."""
     bonus = None if prefer is None else np.ascontiguousarray(prefer, np.float64)
     if bonus is not None and not (bonus.shape == (lattice.n_arcs,) and np.isfinite(bonus).all()):
         raise UtteranceError(lattice.id, f"prefer needs {lattice.n_arcs} finite values, one an arc")
     ids = {word: i for i, word in enumerate(lattice.words)}
-    wanted = [ids.get(word, len(ids)) for word in non_words.strip(map(strip_variant, words))]
     real = np.array([word not in non_words for word in lattice.words])[lattice.word]
     graph = Graph(lattice.source, lattice.target, np.where(real, lattice.word, -1), real)
     try:
-        pairs = align_graphs(graph, Graph.chain(wanted, 1), 1, bonus)
+        pairs = align_graphs(graph, Graph.chain([ids.get(w, len(ids)) for w in words], 1), 1, bonus)
     except ScarfError as error:
         raise UtteranceError(lattice.id, str(error)) from None
-    found = np.where(pairs[:, 0] < 0, -1, graph.label[pairs[:, 0]])
-    errors = np.count_nonzero(found != np.array([*wanted, -1])[pairs[:, 1]])
-    return tuple(lattice.words[i] for i in found[found >= 0].tolist()), int(errors)
+    return _with_none(pairs[(pairs[:, 0] < 0) | real[pairs[:, 0]]])
+
+
+def _with_none(pairs: Array) -> list[tuple[int | None, int | None]]:
+    return [(None if i < 0 else i, None if j < 0 else j) for i, j in pairs.tolist()]

@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from ctypes import c_float
 from dataclasses import replace
 
 from scarfpy.data.lattice import Lattice
@@ -160,7 +161,9 @@ def _share_out(
             latest = 0.0
     taken = 0
     for segment in segments:
+        # sclite holds the end in single precision, which settles a middle that falls right on it.
+        end = math.inf if segment is segments[-1] else c_float(segment.end).value
         first = taken
-        while taken < len(middles) and (segment is segments[-1] or middles[taken] < segment.end):
+        while taken < len(middles) and middles[taken] < end:
             taken += 1
         yield segment, entries[stops[first] : stops[taken]]

@@ -88,12 +88,11 @@ def test_ctm_against_stm_equals_sclite(write, seed):
             words = " ".join(rng.choices(tokens, k=rng.randrange(7)))
             if rng.random() < 0.15:
                 words = "IGNORE_TIME_SEGMENT_IN_SCORING"
-            stm.append(
-                f"{source} who{i % 3} {3 * i + 0.5} {3 * i + rng.choice([2.5, 3.5])} {words}"
-            )
-        for tick in sorted(rng.sample(range(250), 70)):
+            end = 1.3 * i + rng.choice([1, 1.3])
+            stm.append(f"{source} who{i % 3} {1.3 * i:.1f} {end:.1f} {words}")
+        for tick in sorted(rng.sample(range(270), 70)):  # many middles fall on a segment's end
             word = rng.choice("abcdefghijklmn")
-            ctm.append(f"{source} {tick / 4} {rng.choice([0.25, 0.5])} {word} {rng.random():.3f}")
+            ctm.append(f"{source} {tick / 10} 0.2 {word} {rng.random():.3f}")
     ref, hyp = write("ref.stm", "\n".join(stm) + "\n"), write("hyp.ctm", "\n".join(ctm) + "\n")
     counts, nce = sclite(ref, hyp)
     result = Scorer(ref).score(hyp)

@@ -1,0 +1,41 @@
+"""`scarfpy report`."""
+
+import click
+
+from scarfpy.cli.scoring import scoring_options
+from scarfpy.crf.model import Model
+from scarfpy.evaluation.report import write_report
+from scarfpy.evaluation.wer import Score
+
+
+@click.command()
+@scoring_options
+@click.option("--model", metavar="FILE", help="A model, for its learning curve and weights.")
+@click.option("--title", default="scarfpy report", help="The page's heading.")
+@click.option("-o", "--output", metavar="FILE", required=True, help="The page; - prints it.")
+def command(
+    result: Score,
+    other: Score | None,
+    oracle: Score | None,
+    names: tuple[str, str],
+    model: str | None,
+    title: str,
+    output: str,
+) -> None:
+    """Write one self-contained HTML page about HYP, scored against REF as `score` does.
+
+    --baseline adds a paired test and the errors fixed and introduced, --utt2spk the WER by speaker,
+    --lattices the oracle, and --model the learning curve and weights.
+
+    \b
+    scarfpy report test/text hyp.txt --baseline test/baseline.ctm --model model.scarf -o report.html
+    """
+    write_report(
+        output,
+        result,
+        baseline=other,
+        oracle=oracle,
+        model=None if model is None else Model.load(model),
+        title=title,
+        names=names,
+    )
