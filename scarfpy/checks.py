@@ -153,7 +153,7 @@ class _Overlap:
     case_example: str = ""
     unknown: dict[str, None] = field(default_factory=dict)
 
-    def add(self, words: Collection[str], vocabulary: Container[str]) -> str | None:
+    def add(self, words: Collection[str], vocabulary: "Container[str] | NgramModel") -> str | None:
         """Count one utterance, and say if it alone is in the wrong case."""
         missing = [word for word in words if word not in vocabulary]
         recased = 0
@@ -212,7 +212,7 @@ class _Evidence:
         self, lm: "NgramModel | None", lexicons: Mapping[str, Lexicon], non_words: NonWords
     ) -> None:
         self.lexicons, self.non_words = lexicons, non_words
-        self.vocabularies: list[tuple[_Overlap, Container[str]]] = [
+        self.vocabularies: list[tuple[_Overlap, Container[str] | NgramModel]] = [
             (_Overlap("the lattices", f"the dictionary of {name}"), lexicon)
             for name, lexicon in lexicons.items()
         ]
@@ -226,7 +226,7 @@ class _Evidence:
         self.units: dict[str, Counter[str]] = defaultdict(Counter)
         self.short: dict[str, tuple[int, str]] = {}
         self.undeclared: set[str] = set()
-        self.count = self.empty_texts = 0
+        self.count = self.empty_texts = self.empty_baselines = 0
         self.said: set[str] = set()
 
     def add(self, utterance: Utterance) -> str | None:
@@ -244,6 +244,7 @@ class _Evidence:
         streams = {f"stream {name}": stream for name, stream in utterance.streams.items()}
         if utterance.baseline is not None:
             slips.append(self.baseline.add(strip(utterance.baseline.units), words))
+            self.empty_baselines += not utterance.baseline.units
             streams["the baseline"] = utterance.baseline
         for name in self.lexicons.keys() & utterance.streams.keys():
             self.units[name].update(utterance.streams[name].units)
@@ -295,6 +296,9 @@ class _Evidence:
             labels = ",".join(sorted(self.undeclared))
             message = f"{labels} in the lattices will count as words; if they are not, use"
             yield "undeclared", f"{message} --non-words '{labels}'", False
+        if self.empty_baselines > max(0.5 * self.count, 5):
+            message = f"the baseline is missing or empty in {self.empty_baselines} of {self.count}"
+            yield "no baseline", f"{message} utterances; check that its ids match", True
         if self.empty_texts > max(0.5 * self.count, 1):
             yield "empty", f"{self.empty_texts} of {self.count} transcripts are empty", False
 

@@ -42,7 +42,7 @@ def command(inputs: Inputs, as_json: bool) -> None:
             return None
 
     with _collect_warnings() as warnings:
-        lm = attempt(inputs.lm)
+        lm = attempt(lambda: inputs.lm(verify=True))
         read = {name: attempt(inputs.lexicon, path) for name, path in inputs.dicts.items()}
         lexicons = {name: lexicon for name, lexicon in read.items() if lexicon is not None}
         for corpus in filter(None, [inputs.corpus(), inputs.dev()]):

@@ -79,12 +79,12 @@ class Inputs:
             numerators=None,
         )
 
-    def lm(self) -> "NgramModel | None":
+    def lm(self, *, verify: bool = False) -> "NgramModel | None":
         if self.lm_path is None:
             return None
         from scarfpy.formats.lm import read_lm
 
-        lm = read_lm(self.lm_path)
+        lm = read_lm(self.lm_path, words=self.words, verify=verify)
         return lm.folded() if self.fold_case else lm
 
     def lexicons(self) -> dict[str, Lexicon]:

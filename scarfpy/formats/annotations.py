@@ -35,7 +35,7 @@ class Joined(NamedTuple):
 
 def read_annotations(path: PathLike) -> ById[scarf.Arcs]:
     """Each utterance's lines by id, parsed when they are looked up."""
-    format = sniff.detect(path)
+    format = sniff.detect(path, records=True)
     if format == "empty":
         raise ScarfError(f"{path}: the file is empty; make it again")
     if format not in ("scarf", "scarf-text"):
@@ -130,7 +130,7 @@ def annotation_record(id: str, segments: Segments, values: Mapping[str, ArrayLik
                 id, f"annotation {name} is NaN or infinite somewhere; floor it at a finite value"
             )
         columns.append(column.tolist())
-    names = (scarf._escape(name).replace("%", "%%") for name in values)
+    names = (scarf.escape_name(name).replace("%", "%%") for name in values)
     layout = "%d %d %s " + ",".join(f"{name}=%.9g" for name in names) + "\n"
     lines = map(layout.__mod__, zip(*columns, strict=True)) if values else ()
     return "".join([id_line(id), *lines, ".\n"])

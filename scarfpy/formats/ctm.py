@@ -81,7 +81,8 @@ def ctm_tokens(path: PathLike, entries: Iterable[Entry]) -> tuple[markup.Token, 
 
 def ctm_stream(path: PathLike, entries: Iterable[Entry], frame_shift: float) -> Stream:
     """One event an entry, taking the first choice of every alternation."""
-    kept, passed = [], []  # for each open alternation, whether its first choice is over
+    kept = []
+    passed: list[bool] = []  # for each open alternation, whether its first choice is over
     for entry in entries:
         if not math.isnan(entry.begin):
             if not passed or not (any(passed) or entry.word == "@"):

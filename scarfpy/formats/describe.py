@@ -22,7 +22,7 @@ def describe_text(path: PathLike, *, on_error: OnError = None) -> dict[str, Any]
     Words are counted along the first choice of each alternation.
     """
     format = sniff.detect(path)
-    if format in ("text", "ctm", "stm") and looks_like_lexicon(path):
+    if format == "text" and looks_like_lexicon(path):
         lexicon = read_lexicon(path)
         counts = {"words": len(lexicon), "pronunciations": sum(map(len, lexicon.values()))}
         return {"format": "dictionary", **counts, "units": len(lexicon.units)}

@@ -131,8 +131,8 @@ def _write_folder(folder: Path, texts: Iterable[tuple[str, str]], on_error: OnEr
         raise ScarfError(f"{folder}: cannot write ({error.strerror}); choose another") from error
     with staging as staged:
         for id, text in texts:
-            file = Path(staged, f"{id}.TextGrid")
-            if "/" in id or id.startswith(".") or len(os.fsencode(id)) > 240 or file.exists():
+            file = Path(staged, os.fsdecode(f"{id}.TextGrid".encode()))
+            if "/" in id or id.startswith(".") or len(id.encode()) > 240 or file.exists():
                 reason = "this id is repeated or cannot be a file name; rename it, or write ctm"
                 report(UtteranceError(id, reason), on_error)
             else:

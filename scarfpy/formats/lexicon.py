@@ -8,7 +8,7 @@ import logging
 import re
 from collections.abc import Iterator
 
-from scarfpy.data.lexicon import Lexicon
+from scarfpy.data.lexicon import Lexicon, Pronunciation
 from scarfpy.data.types import PathLike
 from scarfpy.data.words import NON_WORDS, strip_variant
 from scarfpy.errors import ScarfError
@@ -18,23 +18,21 @@ from scarfpy.formats.text import normalize, read_lines, split_fields
 
 log = logging.getLogger(__name__)
 
-_COMMENT = re.compile(r"\s*(;;(;|\s|$)|#(#|\s*$))")
+_COMMENT = re.compile(r"(;;(;|\s|$)|#(#|\s*$))")
 _QUOTED = re.compile(r'\s*"((?:[^"\\]|\\.)+)"(?=\s|$)')
 _ESCAPE = re.compile(rb"""\\([0-3][0-7]{2}|['"\\])""")
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _DISAMBIGUATION = re.compile(r"#\d+")
 _MAX_NUMBERS = 4
 
-Entry = tuple[str, list[str]]
+Entry = tuple[str, Pronunciation]
 
 
 def read_lexicon(path: PathLike) -> Lexicon:
     format = sniff.detect(path)
-    if format not in ("text", "empty", "stm", "ctm", "trn") or _is_timed(path, format):
+    if format not in ("text", "empty"):
         raise sniff.wrong_kind(path, format, "a dictionary of `word unit ...` lines")
-    entries = list(_entries(path))
-    _drop_comments(entries)
-    _drop_numbers(entries)
+    entries = _without_numbers(_without_comments(list(_entries(path))))
     bare = [word for word, units in entries if not units and word not in NON_WORDS]
     if 2 * len(bare) > len(entries) or not entries:
         raise ScarfError(
@@ -56,8 +54,7 @@ def write_lexicon(path: PathLike | None, lexicon: Lexicon) -> None:
 
 def looks_like_lexicon(path: PathLike) -> bool:
     """Whether a file that passes for `id word ...` text is more likely a dictionary."""
-    entries = [entry for entry, _ in zip(_entries(path, 2000), range(2000), strict=False)]
-    _drop_numbers(entries)
+    entries = _without_numbers(list(_entries(path, 2000)))
     units = [unit for _, pronunciation in entries for unit in pronunciation]
     words = [strip_variant(word) for word, _ in entries]
     numbered = sum(len(word) > 2 and bool(re.search(r"\d", word)) for word in words)
@@ -65,17 +62,10 @@ def looks_like_lexicon(path: PathLike) -> bool:
     return bool(units) and 2 * numbered < len(words) and short > 0.85 * len(units)
 
 
-def _is_timed(path: PathLike, format: str) -> bool:
-    """Probability columns can pass for times, but then the second column is one too."""
-    return format in ("ctm", "stm") and not any(
-        units and "." in units[0] for _, units in _entries(path, 300)
-    )
-
-
 def _entries(path: PathLike, limit: int | None = None) -> Iterator[Entry]:
     lines = []
     for number, line in read_lines(path):
-        if line.strip() and not (line.lstrip()[0] in ";#" and _COMMENT.match(line)):
+        if (start := line.lstrip()) and not (start[0] in ";#" and _COMMENT.match(start)):
             lines.append(line)
         if number == limit:
             break
@@ -92,7 +82,7 @@ def _entries(path: PathLike, limit: int | None = None) -> Iterator[Entry]:
                 word, units = " ".join(parts), split_fields(head[2])
         if units and units[0][0] == "[":
             units = _without_output_symbol(units)
-        yield (_unescape(word) if "\\" in word else word), units
+        yield (_unescape(word) if "\\" in word else word), tuple(units)
 
 
 def _without_output_symbol(units: list[str]) -> list[str]:
@@ -111,31 +101,34 @@ def _unescape(word: str) -> str:
         return raw.decode("cp1252", "replace")
 
 
-def _drop_comments(entries: list[Entry]) -> None:
+def _without_comments(entries: list[Entry]) -> list[Entry]:
     """Drop CMUdict's `# remarks` and Kaldi's `#1`, but keep `#` where it is a unit or a word."""
-    marked = [e for e in entries if e[0] == "#" or (e[1] and "#" in "".join(e[1]))]
-    if not marked:
-        return
-    known = {u for word, units in entries if word != "#" and "#" not in units for u in units}
-    for entry in marked:
-        word, units = entry
-        if word == "#" and not known.issuperset(units):
-            entries.remove(entry)
-        elif "#" in units and not known.issuperset(set(units[units.index("#") :]) - {"#"}):
-            del units[units.index("#") :]
-        elif units and _DISAMBIGUATION.fullmatch(units[-1]):
-            del units[-1]
+    if not any(word == "#" or "#" in "".join(units) for word, units in entries):
+        return entries
+    known = {"#"}.union(*(units for word, units in entries if word != "#" and "#" not in units))
+
+    def cut(units: Pronunciation) -> Pronunciation:
+        if "#" in units and not known.issuperset(units[units.index("#") :]):
+            return units[: units.index("#")]
+        return units[:-1] if units and _DISAMBIGUATION.fullmatch(units[-1]) else units
+
+    return [(w, cut(units)) for w, units in entries if w != "#" or known.issuperset(units)]
 
 
-def _drop_numbers(entries: list[Entry]) -> None:
-    numeric = [units for _, units in entries if units and _NUMBER.fullmatch(units[0])]
+def _without_numbers(entries: list[Entry]) -> list[Entry]:
+    numbers = set(filter(_NUMBER.fullmatch, {units[0] for _, units in entries if units}))
+    if not numbers:
+        return entries
+    numeric = [units for _, units in entries if units and units[0] in numbers]
     # Where units may be whole numbers themselves, only a column with fractions is not units.
     whole_units = any(units[-1].isdigit() for units in numeric)
-    column = len(numeric) == len(entries) and not all(units[0].isdigit() for units in numeric)
-    for units in numeric:
-        for i in range(_MAX_NUMBERS):
-            if not units or not _NUMBER.fullmatch(units[0]):
-                break
-            if whole_units and units[0].isdigit() and not (column and i == 0):
-                break
-            del units[0]
+    column = len(numeric) == len(entries) and not all(map(str.isdigit, numbers))
+
+    def cut(units: Pronunciation) -> Pronunciation:
+        for i, field in enumerate(units):
+            is_unit = whole_units and field.isdigit() and not (column and i == 0)
+            if is_unit or i == _MAX_NUMBERS or not _NUMBER.fullmatch(field):
+                return units[i:]
+        return ()
+
+    return [(word, cut(units)) for word, units in entries]

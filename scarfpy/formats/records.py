@@ -32,7 +32,8 @@ def read_records(path: PathLike) -> Iterator[Record]:
 
 
 def split_records(path: PathLike, chunks: Iterable[bytes]) -> Iterator[Record]:
-    id, parts, line, offset, base = None, [], 1, 0, 0
+    parts: list[bytes] = []
+    id, line, offset, base = None, 1, 0, 0
     for lines in chunks:
         chunk, at = b"\n" + lines, 1  # so that every line follows a line feed
         while at < len(chunk):

@@ -17,7 +17,7 @@ from scarfpy.errors import ScarfError
 _GZIP = b"\x1f\x8b"
 _FIRST_BLOCK = 2**16  # small, because telling the format reads no further
 _BLOCK = 2**20
-_copies: dict[tuple[int, int], str] = {}
+_copies: dict[tuple[int, ...], str] = {}
 
 
 def read_blocks(path: PathLike) -> Generator[bytes, None, None]:
@@ -48,15 +48,20 @@ def rereadable(path: PathLike) -> PathLike:
         status = os.stat(path)
         if not stat.S_ISFIFO(status.st_mode):
             return path
-        key = (status.st_dev, status.st_ino)
-        if key not in _copies:
+        if _identity(status) not in _copies:
             with open(path, "rb") as pipe, tempfile.NamedTemporaryFile(delete=False) as copy:
                 atexit.register(Path(copy.name).unlink, missing_ok=True)
                 shutil.copyfileobj(pipe, copy, _BLOCK)
-            _copies[key] = copy.name
+                status = os.fstat(pipe.fileno())
+            _copies[_identity(status)] = copy.name
     except OSError as error:
         raise _unreadable(path, error) from error
-    return _copies[key]
+    return _copies[_identity(status)]
+
+
+def _identity(status: os.stat_result) -> tuple[int, ...]:
+    """With the time, because a new named pipe may get a deleted one's inode."""
+    return status.st_dev, status.st_ino, status.st_ctime_ns
 
 
 class _BlockReader(io.RawIOBase):

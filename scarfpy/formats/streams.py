@@ -23,7 +23,7 @@ def read_streams(
     words, if `tier` is "words"). A path written `PATH#TIER` overrides both.
     """
     check_frame_shift(frame_shift)
-    format = sniff.detect(path)
+    format = sniff.detect(path, records=True)
     if format == "ctm":
         return ctm.read_ctm(path).map(lambda entries: ctm.ctm_stream(path, entries, frame_shift))
     if format == "stm":

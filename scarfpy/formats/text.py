@@ -59,6 +59,7 @@ _LEGACY = "".join(bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range
 _LEGACY_WORD = re.compile(rb"(?<!\S)[^\s\x80-\xff]*+[\x80-\xff]\S*")
 _FIELD = re.compile(r"\S+", re.ASCII)
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_COLOUR = re.compile(rb"\x1b\[[0-9;]*[mK]")  # left by `grep --color=always` and the like
 _ODD_SPACES = "\xa0\u2009\u200b\u2028\u202f\u3000"
 _WARNINGS_A_FOLDER = 5
 _warned: dict[tuple[str, str], set[str]] = {}
@@ -74,6 +75,8 @@ def read_chunks(path: PathLike) -> Iterator[bytes]:
         for chunk in _whole_lines(path, _as_bytes_of_text(path, blocks)):
             if b"\r" in chunk:
                 chunk = _unix_line_ends(chunk)
+            if b"\x1b" in chunk:
+                chunk = _COLOUR.sub(b"", chunk)
             yield chunk if chunk.isascii() else _clean(path, chunk)
 
 

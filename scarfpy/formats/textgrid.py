@@ -22,7 +22,7 @@ PHONE_TIERS = ("phone", "phoneme", "phon", "mau", "segment")
 _EXTENSION = re.compile(r"\.textgrid(\.gz)?$", re.IGNORECASE)
 # Praat reads only the strings, flags and free-standing numbers; all else is comment.
 _VALUE = re.compile(
-    r'![^\n]*|\[[^\]\n]*\]|("(?:[^"]|"")*+"|<exists>|<absent>|(?<![^\s=])[-+]?\.?\d[^\s!"]*)'
+    r'![^\n]*|\[[^\]\n]{0,20}\]|("(?:[^"]|"")*+"|<exists>|<absent>|(?<![^\s=])[-+]?\.?\d[^\s!"]*)'
 )
 
 
@@ -72,14 +72,14 @@ def split_tier(path: PathLike) -> tuple[PathLike, str | None]:
 def textgrid_files(path: PathLike) -> dict[str, list[Path]]:
     """The file itself or the TextGrids under a folder, by utterance id."""
     if not Path(path).is_dir():
-        name = Path(path).name
+        name = _name(Path(path))
         id = _EXTENSION.sub("", name) if _EXTENSION.search(name) else name.partition(".")[0]
-        return {normalize(id): [Path(path)]}
+        return {id: [Path(path)]}
     files: dict[str, list[Path]] = {}
     for file in sorted(Path(path).rglob("*")):
         hidden = any(part.startswith(".") for part in file.relative_to(path).parts)
         if _EXTENSION.search(file.name) and not hidden:
-            files.setdefault(normalize(_EXTENSION.sub("", file.name)), []).append(file)
+            files.setdefault(_EXTENSION.sub("", _name(file)), []).append(file)
     return files
 
 
@@ -122,6 +122,11 @@ def textgrid_text(tiers: Sequence[Tier]) -> str:
     listed = [{**common, "name": t.name, "entries": t.intervals or [(0, end, "")]} for t in tiers]
     grid = {"xmin": 0, "xmax": end, "tiers": listed}
     return textgrid_io.getTextgridAsStr(grid, "long_textgrid", includeBlankSpaces=True)
+
+
+def _name(file: Path) -> str:
+    """The name as UTF-8, whatever the locale."""
+    return normalize(os.fsencode(file.name).decode(errors="replace"))
 
 
 def _choose(path: PathLike, tiers: list[Tier], named: str | None, preferred: Sequence[str]) -> Tier:

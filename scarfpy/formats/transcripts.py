@@ -109,11 +109,15 @@ def _read_json(path: PathLike) -> ById[tuple[Token, ...]]:
         words = [words] if isinstance(words, str) else words
         if not isinstance(words, list) or not all(isinstance(word, str) for word in words):
             raise ScarfError(f'{path}, line {piece.line}: "words" must be a list of strings')
-        return tuple(split_fields(normalize(" ".join(words))))
+        return tuple(split_fields(_from_json(" ".join(words))))
 
     index = Index(path)
-    index.add_lines(lambda number, text: normalize(str(parse(number, text)["id"])))
+    index.add_lines(lambda number, text: _from_json(str(parse(number, text)["id"])))
     return ById(path, "json", index.places, load)
+
+
+def _from_json(text: str) -> str:
+    return normalize(text.encode(errors="replace").decode())  # JSON allows half a surrogate pair
 
 
 def _read_scarf(path: PathLike, format: str) -> ById[tuple[Token, ...]]:
