@@ -104,3 +104,60 @@ def distinct(const int64_t[:, ::1] keys):
                 found += 1
             index[i] = table[slot]
     return firsts[:found], indices
+
+
+def spell(const int32_t[::1] source, const int32_t[::1] target, const int32_t[::1] label,
+          const int32_t[::1] text):
+    """The (arc, words spelled before it) on the paths that spell `text`. Label -1 is no word.
+
+    The lattice must be in normal form. Each such path uses exactly one sequence of these pairs.
+    """
+    cdef Py_ssize_t n_arcs = source.shape[0], length = text.shape[0], i, p, n = 0
+    cdef Py_ssize_t n_states = target[n_arcs - 1] + 1
+    cdef int32_t ahead
+    # 1: reachable, 2: on a complete path. Each state is reached only within low .. high.
+    cdef uint8_t[:, ::1] seen = np.zeros((n_states, length + 1), np.uint8)
+    cdef int32_t[::1] low = np.full(n_states, length + 1, np.int32)
+    cdef int32_t[::1] high = np.full(n_states, -1, np.int32)
+    with nogil:
+        seen[0, 0], low[0], high[0] = 1, 0, 0
+        for i in range(n_arcs):
+            ahead = label[i] >= 0
+            for p in range(low[source[i]], high[source[i]] + 1):
+                if seen[source[i], p] and (not ahead or (p < length and text[p] == label[i])):
+                    seen[target[i], p + ahead] = 1
+                    low[target[i]] = min(low[target[i]], p + ahead)
+                    high[target[i]] = max(high[target[i]], p + ahead)
+                    n += 1
+    pairs = np.empty((n, 2), np.int32)
+    cdef int32_t[:, ::1] pair = pairs
+    n = 0
+    with nogil:
+        seen[n_states - 1, length] *= 2
+        for i in range(n_arcs - 1, -1, -1):
+            ahead = label[i] >= 0
+            for p in range(low[source[i]], high[source[i]] + 1):
+                if seen[source[i], p] and (not ahead or (p < length and text[p] == label[i])):
+                    if seen[target[i], p + ahead] == 2:
+                        seen[source[i], p], pair[n, 0], pair[n, 1] = 2, i, p
+                        n += 1
+    return pairs[:n][::-1]
+
+
+def is_normal(const int32_t[::1] source, const int32_t[::1] target, const int32_t[::1] word,
+              Py_ssize_t n_words):
+    """Whether these arcs are in a lattice's normal form."""
+    cdef Py_ssize_t n = source.shape[0], i
+    if n == 0 or target.shape[0] != n or word.shape[0] != n or not 0 < target[n - 1] <= n:
+        return False
+    cdef int32_t last = target[n - 1], state = 0
+    cdef uint8_t[::1] entered = np.zeros(last + 1, np.uint8)
+    entered[0] = source[0] == 0
+    for i in range(n):
+        if not (state <= source[i] <= state + 1 and source[i] < target[i] <= last):
+            return False
+        state = source[i]
+        if not (entered[state] and 0 <= word[i] < n_words):
+            return False
+        entered[target[i]] = 1
+    return state == last - 1

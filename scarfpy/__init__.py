@@ -1,3 +1,47 @@
-"""Segmental conditional random fields for rescoring speech recognition lattices."""
+"""Segmental conditional random fields for rescoring speech recognition lattices.
+
+The names below are the public API; docs/api.md describes them. Each is imported on first use, so
+that the command line starts quickly.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
+
+_PUBLIC = {
+    "annotation": ["annotate"],
+    "corpus": ["Corpus"],
+    "crf.decoding": ["decode"],
+    "crf.explanation": ["explain"],
+    "crf.model": ["Model"],
+    "crf.training": ["train"],
+    "data.hypothesis": ["Hypothesis"],
+    "data.lattice": ["Lattice"],
+    "data.lexicon": ["Lexicon"],
+    "data.ngram": ["NgramModel"],
+    "data.stream": ["Stream"],
+    "data.utterance": ["Utterance"],
+    "data.words": ["NonWords"],
+    "errors": ["ScarfError", "UtteranceError"],
+    "evaluation.wer": ["Score", "compare", "oracle_score", "score"],
+    "features.protocol": ["Evidence"],
+    "formats.hypotheses": ["write_hypotheses"],
+    "formats.lattices": ["read_lattices", "write_lattices"],
+    "formats.lexicon": ["read_lexicon"],
+    "formats.lm": ["read_lm"],
+    "formats.streams": ["read_streams", "write_streams"],
+    "formats.transcripts": ["read_transcripts"],
+}
+_HOME = {name: module for module, names in _PUBLIC.items() for name in names}
+__all__ = sorted(_HOME)
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOME:
+            raise AttributeError(f"module 'scarfpy' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"scarfpy.{_HOME[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return [*globals(), *__all__]

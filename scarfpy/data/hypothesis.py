@@ -23,5 +23,7 @@ class Hypothesis:
     confidences: tuple[float, ...] | None = None
     nbest: tuple[tuple[tuple[str, ...], float], ...] | None = None
     """Distinct word sequences, best first, each with the score of its best path."""
+    network: tuple[Mapping[str, float], ...] | None = None
+    """The confusion network: each slot's words with their posteriors; `<eps>` is no word."""
     lattice: Lattice | None = None
     """The searched lattice, with each arc's `posterior` as an annotation."""

@@ -56,6 +56,16 @@ class Lattice:
     timed: bool = True
     time_only: bool = False
 
+    def __post_init__(self) -> None:
+        columns = (self.word, self.source, self.target, self.start, self.end)
+        shape = (len(self.word),)
+        if not (
+            all(_is_column(column, np.int32, shape) for column in columns)
+            and all(_is_column(values, np.float64, shape) for values in self.annotations.values())
+            and topology.is_normal(self.source, self.target, self.word, len(self.words))
+        ):
+            raise UtteranceError(self.id, "the lattice is malformed; use Lattice.from_arcs")
+
     @property
     def n_arcs(self) -> int:
         return len(self.word)
@@ -171,6 +181,15 @@ def distinct_rows(*columns: Array) -> tuple[Array, Array]:
         is_float = column.dtype.kind == "f"
         keys[:, i] = (column.astype(np.float64) + 0.0).view(np.int64) if is_float else column
     return topology.distinct(keys)
+
+
+def _is_column(array: Array, dtype: type, shape: tuple[int]) -> bool:
+    return (
+        isinstance(array, np.ndarray)
+        and array.dtype == dtype
+        and array.shape == shape
+        and array.flags.c_contiguous
+    )
 
 
 def _renumber(values: Array, size: int) -> tuple[Array, Array]:

@@ -4,6 +4,10 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
+
+from scarfpy.data.types import Array
+
 EPSILON = "<eps>"
 _MARKERS = frozenset(
     [
@@ -45,6 +49,13 @@ class NonWords:
         return (word[:1] == "[" and word[-1] == "]") or (
             word[:2] == "++" and word[-2:] == "++" and len(word) >= 4
         )
+
+    def mask(self, words: Iterable[str]) -> Array:
+        """True for each real word."""
+        labels = self.labels
+        # Only a label that starts with one of these needs the full test.
+        real = [w not in labels and (w[:1] not in "[+<" or w not in self) for w in words]
+        return np.array(real, bool)
 
     def strip(self, words: Iterable[str]) -> tuple[str, ...]:
         """The real words among `words`."""

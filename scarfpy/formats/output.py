@@ -55,3 +55,11 @@ def write_text(path: PathLike | None) -> Iterator[IO[str]]:
             yield text
         finally:
             text.detach()
+
+
+def check_writable(path: PathLike) -> None:
+    """Fail now, rather than after the long job whose result goes there."""
+    target = Path(path).absolute()
+    nearest = next(place for place in (target, *target.parents) if place.exists())
+    if nearest.is_dir() == (nearest == target) or not os.access(nearest, os.W_OK):
+        raise ScarfError(f"{path}: cannot write a file there; choose another path")

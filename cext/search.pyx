@@ -1,0 +1,373 @@
+"""Forward-backward and Viterbi over a batch of search graphs.
+
+The sums run in the linear domain, so the inner loops hold no exp or log. To keep them in range,
+each lattice state gets a potential, its best prefix score with a typical LM score standing in for
+the true one, and link scores are taken relative to the potentials at their ends. That leaves every
+path's score unchanged, and a link that is worse by 43,000 simply rounds to nothing.
+
+The result checks itself. Weights are rounded up to at least 1e-300 and every alpha and beta starts
+at 1e-300, so all are upper bounds, and what was added is at most that much times the largest alpha,
+weight and beta. If this is not negligible beside Z, the graph is done again with exact log-domain
+potentials for every graph state.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport INFINITY, exp, log, log1p
+from libc.stdint cimport int32_t, int64_t, uint16_t, uint32_t
+from libc.stdlib cimport free
+from libc.string cimport memcpy, memset
+
+from buffer cimport Buffer, reserve
+from simd cimport exp_in_place, flush_subnormals, restore_subnormals, sum_of
+
+ctypedef fused index_t:
+    uint16_t
+    uint32_t
+
+cdef double TINY = 1e-300
+
+cpdef enum Mode:
+    TOTAL      # log Z alone
+    POSTERIOR  # and each weight's expected count
+    RISK       # and the expected risk, with its derivative by each score
+    EDGE_RISK  # and the expected risk, with each score's count weighted by its own link's risk
+
+ctypedef struct Size:  # one row of `sizes`
+    int64_t arcs, links, steps, states, nodes
+
+ctypedef struct Sweep:
+    # By weight: the factors, the links' risks (0 for steps), and the two results.
+    double *weight
+    double *risk
+    double *count
+    double *slope
+    # By state: prefix and suffix sums, and the same weighted by risk.
+    double *alpha
+    double *beta
+    double *alpha_risk
+    double *beta_risk
+    double z, expected_risk
+
+
+cdef Sweep *lay_out(Sweep *s, Buffer *memory, Py_ssize_t n_weights, Py_ssize_t n_states,
+                    Mode mode) except NULL nogil:
+    cdef Py_ssize_t half = 2 * (n_weights + n_states)
+    s.weight = <double *>reserve(memory, 8 * (2 * half if mode >= RISK else half))
+    s.count = s.weight + n_weights
+    s.alpha = s.count + n_weights
+    s.beta = s.alpha + n_states
+    if mode >= RISK:
+        s.risk, s.slope = s.weight + half, s.count + half
+        s.alpha_risk, s.beta_risk = s.alpha + half, s.beta + half
+        memset(s.risk, 0, 8 * half)
+    return s
+
+
+cdef void add_risks(const index_t *arcs, Py_ssize_t n_arcs, Py_ssize_t n_weights,
+                    Py_ssize_t n_states, Sweep *s, Mode mode) noexcept nogil:
+    """After `sweep`'s two passes, and before it turns `count` into posteriors."""
+    cdef double *weight = s.weight
+    cdef double *risk = s.risk
+    cdef double *slope = s.slope
+    cdef double *alpha = s.alpha
+    cdef double *beta = s.beta
+    cdef double *before = s.alpha_risk
+    cdef double *after = s.beta_risk
+    cdef Py_ssize_t i, a, b, k
+    cdef double mean = 0, scale = 1 / s.z
+    for k in range(n_weights):
+        mean += s.count[k] * weight[k] * risk[k]
+    s.expected_risk = mean = mean * scale
+    if mode == RISK:
+        for i in range(n_arcs):
+            a, b, k = arcs[3 * i], arcs[3 * i + 1], arcs[3 * i + 2]
+            before[b] += weight[k] * (before[a] + risk[k] * alpha[a])
+        for i in range(n_arcs - 1, -1, -1):
+            a, b, k = arcs[3 * i], arcs[3 * i + 1], arcs[3 * i + 2]
+            after[a] += weight[k] * (after[b] + risk[k] * beta[b])
+            slope[k] += before[a] * beta[b] + alpha[a] * after[b]
+    else:
+        # A step takes the risk of the link that follows it. The caller reads only the steps' slopes.
+        for i in range(n_arcs - 1, -1, -1):
+            a, b, k = arcs[3 * i], arcs[3 * i + 1], arcs[3 * i + 2]
+            after[a] += weight[k] * risk[k] * beta[b]
+            slope[k] += alpha[a] * after[b]
+        mean = 0
+    for k in range(n_weights):
+        slope[k] = (slope[k] + (risk[k] - mean) * s.count[k]) * weight[k] * scale
+
+
+cdef bint sweep(const index_t *arcs, Py_ssize_t n_arcs, Py_ssize_t n_weights, Py_ssize_t n_states,
+                Sweep *s, Mode mode) noexcept nogil:
+    """Forward and backward with the factors in `s.weight`. False if the range was too wide."""
+    cdef double *weight = s.weight
+    cdef double *count = s.count
+    cdef double *alpha = s.alpha
+    cdef double *beta = s.beta
+    cdef const index_t *arc = arcs
+    cdef const index_t *end = arcs + 3 * n_arcs
+    cdef Py_ssize_t i
+    cdef double suffix, scale, tiny = TINY
+    for i in range(2 * n_states):
+        alpha[i] = tiny
+    alpha[0] = beta[n_states - 1] = 1
+    memset(count, 0, 8 * n_weights)
+    while arc != end:
+        alpha[arc[1]] += alpha[arc[0]] * weight[arc[2]]
+        arc += 3
+    while arc != arcs:
+        arc -= 3
+        suffix = beta[arc[1]]
+        beta[arc[0]] += weight[arc[2]] * suffix
+        count[arc[2]] += alpha[arc[0]] * suffix
+    s.z = alpha[n_states - 1]
+    scale = sum_of(alpha, n_states) * sum_of(beta, n_states) * (1 + sum_of(weight, n_weights))
+    if not (scale < 1e280 and scale < 1e270 * s.z):
+        return False
+    if mode >= RISK:
+        add_risks(arcs, n_arcs, n_weights, n_states, s, mode)
+    if mode != TOTAL:
+        scale = 1 / s.z
+        for i in range(n_weights):
+            count[i] = count[i] * weight[i] * scale
+    return True
+
+
+cdef double set_factors(const index_t *links, Size size, const double *link_score,
+                        const double *step_score, Sweep *s) noexcept nogil:
+    """Fill `s.weight`, and return the log of the scale that was taken out of Z."""
+    cdef double *potential = s.alpha  # there are no fewer graph states than lattice states
+    cdef double *weight = s.weight
+    cdef double value
+    cdef Py_ssize_t i, node
+    for i in range(size.nodes):
+        potential[i] = -INFINITY
+    potential[0] = 0
+    for i in range(size.links):
+        node = links[3 * i + 1]
+        value = potential[links[3 * i]] + (link_score[i] + step_score[links[3 * i + 2]])
+        potential[node] = potential[node] if potential[node] > value else value
+    for i in range(size.links):
+        weight[i] = link_score[i] + (potential[links[3 * i]] - potential[links[3 * i + 1]])
+    memcpy(weight + size.links, step_score, 8 * size.steps)
+    exp_in_place(weight, size.links + size.steps)
+    return potential[size.nodes - 1]
+
+
+cdef inline double log_add(double a, double b) noexcept nogil:
+    if a < b:
+        a, b = b, a
+    return a if b == -INFINITY else a + log1p(exp(b - a))
+
+
+cdef double sweep_exactly(const index_t *arcs, Size size, const double *link_score,
+                          const double *step_score, Sweep *s, Mode mode,
+                          Buffer *memory) except? -1 nogil:
+    """The slow, sure way: log alphas as potentials, and so a weight of its own for each arc."""
+    cdef Sweep wide
+    cdef Py_ssize_t i, k, n_weights = size.links + size.steps
+    cdef double *score = s.weight
+    cdef double *potential = s.alpha
+    memcpy(score, link_score, 8 * size.links)
+    memcpy(score + size.links, step_score, 8 * size.steps)
+    for i in range(size.states):
+        potential[i] = -INFINITY
+    potential[0] = 0
+    for i in range(size.arcs):
+        k = arcs[3 * i + 1]
+        potential[k] = log_add(potential[k], potential[arcs[3 * i]] + score[arcs[3 * i + 2]])
+    if mode == TOTAL:
+        return potential[size.states - 1]
+
+    lay_out(&wide, &memory[0], size.arcs, size.states, mode)
+    cdef uint32_t *own = <uint32_t *>reserve(&memory[1], 12 * size.arcs)
+    for i in range(size.arcs):
+        own[3 * i], own[3 * i + 1], own[3 * i + 2], k = arcs[3 * i], arcs[3 * i + 1], i, arcs[3 * i + 2]
+        wide.weight[i] = (potential[arcs[3 * i]] + score[k]) - potential[arcs[3 * i + 1]]
+        if mode >= RISK:
+            wide.risk[i] = s.risk[k]
+    exp_in_place(wide.weight, size.arcs)
+    if not sweep(<const uint32_t *>own, size.arcs, size.arcs, size.states, &wide, mode):
+        return INFINITY  # the scores themselves overflow
+    memset(s.count, 0, 8 * n_weights)
+    for i in range(size.arcs):
+        s.count[arcs[3 * i + 2]] += wide.count[i]
+        if mode >= RISK:
+            s.slope[arcs[3 * i + 2]] += wide.slope[i]
+    s.expected_risk = wide.expected_risk
+    return potential[size.states - 1]
+
+
+cdef void best_prefixes(const index_t *arcs, Size size, const double *score, double *best,
+                        bint backward) noexcept nogil:
+    cdef Py_ssize_t i, a, b, stride = -3 if backward else 3
+    cdef const index_t *arc = arcs + (3 * (size.arcs - 1) if backward else 0)
+    cdef double value
+    for i in range(size.states):
+        best[i] = -INFINITY
+    best[size.states - 1 if backward else 0] = 0
+    for i in range(size.arcs):
+        a, b = arc[backward], arc[1 - backward]
+        value = best[a] + score[arc[2]]
+        best[b] = best[b] if best[b] > value else value
+        arc += stride
+
+
+cdef Py_ssize_t trace(const index_t *arcs, Size size, const double *score, const double *best,
+                      int32_t *path) noexcept nogil:
+    """Write the best path's weights, last first. Of equal paths, the latest arcs win."""
+    cdef Py_ssize_t i, state = size.states - 1, n = 0
+    for i in range(size.arcs - 1, -1, -1):
+        if arcs[3 * i + 1] == state and best[arcs[3 * i]] + score[arcs[3 * i + 2]] == best[state]:
+            path[n], state = arcs[3 * i + 2], arcs[3 * i]
+            n += 1
+    return n
+
+
+@cython.final
+cdef class Searcher:
+    """Graphs laid end to end, each numbered from 0.
+
+    `arcs` has rows (from, to, weight) and `links` rows (from, to, typical step), both uint16 or
+    both uint32. `sizes` has a row (arcs, links, steps, states, lattice states) for each graph.
+    Scores come, and results go, as one array over all links and one over all steps.
+    """
+
+    cdef object keep
+    cdef const char *arcs
+    cdef const char *links
+    cdef const Size *sizes
+    cdef Py_ssize_t width, n_graphs
+    cdef readonly Py_ssize_t n_links, n_steps
+
+    def __cinit__(self, arcs, links, const int64_t[:, ::1] sizes):
+        cdef const unsigned char[:, ::1] arc_bytes = arcs.view(np.uint8)
+        cdef const unsigned char[:, ::1] link_bytes = links.view(np.uint8)
+        self.keep, self.width, self.n_graphs = (arcs, links, sizes), arc_bytes.shape[1], len(sizes)
+        self.arcs, self.links = <const char *>&arc_bytes[0, 0], <const char *>&link_bytes[0, 0]
+        self.sizes = <const Size *>&sizes[0, 0]
+        for i in range(self.n_graphs):
+            self.n_links += self.sizes[i].links
+            self.n_steps += self.sizes[i].steps
+
+    cdef check(self, Py_ssize_t n_links, Py_ssize_t n_steps):
+        if n_links != self.n_links or n_steps != self.n_steps:
+            raise ValueError("the scores do not fit the graphs")
+
+    def sum_paths(self, const double[::1] link_score, const double[::1] step_score, Mode mode,
+                  const double[::1] risk=None):
+        """(totals, link results, step results, how many graphs needed the slow way).
+
+        Row 0 of the three holds log Z and expected counts. With a risk, row 1 holds the expected
+        risk and the slopes.
+        """
+        self.check(link_score.shape[0], step_score.shape[0])
+        if mode >= RISK:
+            self.check(risk.shape[0], self.n_steps)
+        cdef Py_ssize_t rows = 2 if mode >= RISK else 1, g, i, l = 0, t = 0, a = 0, slow = 0
+        cdef Py_ssize_t n_links = 0 if mode == TOTAL else self.n_links
+        cdef Py_ssize_t n_steps = 0 if mode == TOTAL else self.n_steps
+        results = np.empty((rows, self.n_graphs + n_links + n_steps))
+        cdef double[:, ::1] out = results
+        cdef Py_ssize_t links_at = self.n_graphs, steps_at = links_at + n_links
+        cdef Buffer memory[3]
+        cdef Sweep s
+        cdef Size size
+        cdef const uint16_t *narrow
+        cdef const uint32_t *wide
+        cdef double scale
+        cdef bint done
+        memset(memory, 0, sizeof(memory))
+        cdef unsigned saved = flush_subnormals()
+        try:
+            with nogil:
+                for g in range(self.n_graphs):
+                    size = self.sizes[g]
+                    lay_out(&s, &memory[2], size.links + size.steps, size.states, mode)
+                    if mode >= RISK:
+                        memcpy(s.risk, &risk[l], 8 * size.links)
+                    narrow = <const uint16_t *>(self.arcs + a * self.width)
+                    wide = <const uint32_t *>narrow
+                    if self.width == 6:
+                        scale = set_factors(<const uint16_t *>self.links + 3 * l, size,
+                                            &link_score[l], &step_score[t], &s)
+                        done = sweep(narrow, size.arcs, size.links + size.steps, size.states, &s, mode)
+                    else:
+                        scale = set_factors(<const uint32_t *>self.links + 3 * l, size,
+                                            &link_score[l], &step_score[t], &s)
+                        done = sweep(wide, size.arcs, size.links + size.steps, size.states, &s, mode)
+                    slow += not done
+                    if done:
+                        out[0, g] = scale + log(s.z)
+                    elif self.width == 6:
+                        out[0, g] = sweep_exactly(narrow, size, &link_score[l], &step_score[t], &s,
+                                                  mode, memory)
+                    else:
+                        out[0, g] = sweep_exactly(wide, size, &link_score[l], &step_score[t], &s,
+                                                  mode, memory)
+                    if mode != TOTAL:
+                        memcpy(&out[0, links_at + l], s.count, 8 * size.links)
+                        memcpy(&out[0, steps_at + t], s.count + size.links, 8 * size.steps)
+                    if mode == EDGE_RISK:
+                        for i in range(size.links):
+                            s.slope[i] = s.count[i] * s.risk[i]
+                    if mode >= RISK:
+                        out[1, g] = s.expected_risk
+                        memcpy(&out[1, links_at + l], s.slope, 8 * size.links)
+                        memcpy(&out[1, steps_at + t], s.slope + size.links, 8 * size.steps)
+                    a, l, t = a + size.arcs, l + size.links, t + size.steps
+        finally:
+            restore_subnormals(saved)
+            for g in range(3):
+                free(memory[g].data)
+        return results[:, :links_at], results[:, links_at:steps_at], results[:, steps_at:], slow
+
+    def best_paths(self, const double[::1] link_score, const double[::1] step_score):
+        """For each graph, the weights along its best path, in order."""
+        self.check(link_score.shape[0], step_score.shape[0])
+        cdef Py_ssize_t g, n, l = 0, t = 0, a = 0
+        cdef Buffer memory = Buffer(NULL, 0)
+        cdef Size size
+        cdef double *score
+        cdef double *best
+        cdef const char *arcs
+        cdef int32_t[::1] path
+        paths = []
+        try:
+            for g in range(self.n_graphs):
+                size, arcs = self.sizes[g], self.arcs + a * self.width
+                path = weights = np.empty(2 * size.nodes, np.int32)
+                with nogil:
+                    score = <double *>reserve(&memory, 8 * (size.links + size.steps + size.states))
+                    best = score + size.links + size.steps
+                    memcpy(score, &link_score[l], 8 * size.links)
+                    memcpy(score + size.links, &step_score[t], 8 * size.steps)
+                    if self.width == 6:
+                        best_prefixes(<const uint16_t *>arcs, size, score, best, False)
+                        n = trace(<const uint16_t *>arcs, size, score, best, &path[0])
+                    else:
+                        best_prefixes(<const uint32_t *>arcs, size, score, best, False)
+                        n = trace(<const uint32_t *>arcs, size, score, best, &path[0])
+                paths.append(weights[:n][::-1])
+                a, l, t = a + size.arcs, l + size.links, t + size.steps
+        finally:
+            free(memory.data)
+        return paths
+
+    def best_scores(self, const double[::1] score):
+        """The first graph's best prefix and best suffix score at each state, from its weights'."""
+        cdef Size size = self.sizes[0]
+        if score.shape[0] != size.links + size.steps:
+            raise ValueError("the scores do not fit the graph")
+        result = np.empty((2, size.states))
+        cdef double[:, ::1] best = result
+        cdef int way
+        with nogil:
+            for way in range(2):
+                if self.width == 6:
+                    best_prefixes(<const uint16_t *>self.arcs, size, &score[0], &best[way, 0], way)
+                else:
+                    best_prefixes(<const uint32_t *>self.arcs, size, &score[0], &best[way, 0], way)
+        return result

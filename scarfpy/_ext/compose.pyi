@@ -1,0 +1,20 @@
+from collections.abc import Sequence
+
+from scarfpy.data.types import Array
+
+LM_LIMIT: int
+
+class Composer:
+    n_states: int
+    def __init__(self, models: Sequence[tuple[Sequence[Array], float]], ids: Array) -> None: ...
+    def run(
+        self,
+        source: Array,
+        target: Array,
+        word: Array,
+        real: Array,
+        look_ahead: bool,
+        max_arcs: int,
+    ) -> tuple[Array, Array, Array] | None: ...
+    def local_arcs(self) -> tuple[Array, Array]: ...
+    def words_of(self, move: int) -> list[int]: ...

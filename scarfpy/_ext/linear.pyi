@@ -1,0 +1,16 @@
+from collections.abc import Sequence
+
+from scarfpy.data.types import Array
+
+class Matrix:
+    def __init__(
+        self,
+        dense: Array,
+        dense_columns: Array,
+        blocks: Sequence[tuple[Array, Array, Array, Array | None]],
+    ) -> None: ...
+    def scores(self, weights: Array) -> Array: ...
+    def add_counts(self, counts: Array, factor: float, total: Array) -> None: ...
+
+def add_at(total: Array, places: Array, values: Array, factor: float) -> None: ...
+def mix(scores: Array) -> Array: ...

@@ -1,0 +1,148 @@
+"""Options that several of the model's commands share."""
+
+import functools
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import click
+
+from scarfpy.cli.inputs import Command, Inputs
+from scarfpy.crf.decoding import as_model
+from scarfpy.crf.graph import MAX_ARCS
+from scarfpy.crf.model import Model
+from scarfpy.data.ngram import NgramModel
+from scarfpy.formats.arrayfile import stored_kind
+from scarfpy.formats.lm import read_lm
+from scarfpy.formats.text import normalize
+from scarfpy.formats.weights import read_weights
+
+
+def named_texts(_: Any, __: Any, values: tuple[str, ...]) -> dict[str, str]:
+    """The callback of a repeatable NAME=TEXT option."""
+    named: dict[str, str] = {}
+    for value in values:
+        name, _, text = value.partition("=")
+        if not name or not text or name in named:
+            raise click.BadParameter(f"expected NAME=... with a new name, not {value!r}")
+        named[name] = text
+    return named
+
+
+def named_numbers(*, optional_name: bool = False) -> Callable[..., dict[str, float]]:
+    """The callback of a repeatable NAME=VALUE option. A bare value has the name ""."""
+
+    def parse(_: Any, __: Any, values: tuple[str, ...]) -> dict[str, float]:
+        named = {}
+        for value in values:
+            name, _, text = value.rpartition("=")
+            try:
+                number = float(text)
+            except ValueError:
+                number = math.nan
+            if not math.isfinite(number) or not (name or optional_name):
+                raise click.BadParameter(f"expected NAME=NUMBER, such as lm=0.5, not {value!r}")
+            named[normalize(name)] = number
+        return named
+
+    return parse
+
+
+def options(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    return lambda command: functools.reduce(lambda f, add: add(f), reversed(decorators), command)
+
+
+extra_lm_option = click.option(
+    "--extra-lm",
+    "extra_lms",
+    metavar="NAME=FILE",
+    multiple=True,
+    callback=named_texts,
+    help="A further LM, whose feature is NAME.lm. Repeatable.",
+)
+features_option = click.option(
+    "--features",
+    metavar="NAME=LIST",
+    multiple=True,
+    callback=named_texts,
+    help="A stream's features, among existence:N, expectation:N, levenshtein and agreement.",
+)
+search_options = options(
+    click.option("--beam", type=float, help="Prune arcs this far below the best path."),
+    click.option("--min-posterior", type=float, help="Prune arcs with a lower posterior."),
+    click.option(
+        "--max-arcs",
+        type=click.IntRange(1),
+        default=MAX_ARCS,
+        show_default=True,
+        help="Refuse an utterance whose search graph is larger.",
+    ),
+    click.option("--threads", type=click.IntRange(1, 1024), help="Default: one for each core."),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
+)
+
+
+def read_extra_lms(paths: Mapping[str, str], inputs: Inputs) -> dict[str, NgramModel]:
+    lms = {name: read_lm(path) for name, path in paths.items()}
+    return {name: lm.folded() if inputs.fold_case else lm for name, lm in lms.items()}
+
+
+def read_model(path: str) -> Model:
+    """A model file, or `NAME VALUE` lines."""
+    return Model.load(path) if stored_kind(path) else Model(read_weights(path))
+
+
+@dataclass(frozen=True)
+class Chosen:
+    """The model that the options ask for, and the inputs, read the way it was trained."""
+
+    model: Model
+    inputs: Inputs
+    extra_lms: Mapping[str, str]
+
+    def resources(self) -> dict[str, Any]:
+        """Keyword arguments of `decode`."""
+        return {
+            "lm": self.inputs.lm(),
+            "extra_lms": read_extra_lms(self.extra_lms, self.inputs),
+            "lexicons": self.inputs.lexicons(),
+            "non_words": self.inputs.non_words,
+        }
+
+
+def model_options(function: Command) -> Command:
+    """Add [MODEL] and the weight options below `input_options`. The command receives `chosen`."""
+
+    @click.argument("model", required=False, type=click.Path(exists=True, dir_okay=False))
+    @click.option(
+        "--weights",
+        "files",
+        metavar="FILE",
+        multiple=True,
+        help="`NAME VALUE` lines that set or override weights.",
+    )
+    @click.option(
+        "--weight",
+        metavar="NAME=VALUE",
+        multiple=True,
+        callback=named_numbers(),
+        help="Set or override one weight. Repeatable.",
+    )
+    @extra_lm_option
+    @functools.wraps(function)
+    def command(
+        model: str | None,
+        files: tuple[str, ...],
+        weight: dict[str, float],
+        extra_lms: dict[str, str],
+        inputs: Inputs,
+        **rest: Any,
+    ) -> Any:
+        changes = {k: v for path in files for k, v in read_model(path).weights.items()} | weight
+        chosen = as_model(Model.load(model) if model else {}, changes)
+        read_as = {name: chosen.settings[name] for name in ("fold_case", "frame_shift")}
+        inputs = inputs.defaults(non_words=chosen.non_words, **read_as)
+        return function(chosen=Chosen(chosen, inputs, extra_lms), **rest)
+
+    return command

@@ -1,0 +1,1 @@
+"""The model: search graphs, numerators, objectives, optimisers and decoding."""

@@ -1,0 +1,151 @@
+"""The loss of a shard and its gradient, for every objective and model form.
+
+Each objective gives every link and LM step a *count*, the derivative of the loss by its score.
+The gradient is the features weighted by those counts.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from scarfpy._ext.linear import add_at, mix
+from scarfpy._ext.search import Mode
+from scarfpy.crf.graph import Graphs
+from scarfpy.crf.shard import Shard
+from scarfpy.crf.table import Table
+from scarfpy.crf.weights import Mixture
+from scarfpy.data.alignment import edit_distance
+from scarfpy.data.types import Array
+from scarfpy.features.protocol import offsets_of
+
+MODES = {"likelihood": Mode.POSTERIOR, "risk": Mode.RISK, "edge-risk": Mode.EDGE_RISK}
+
+
+def log_shares(scores: Array) -> tuple[Array, Array]:
+    """The log of each column's sum of exps, and each entry's share of that sum."""
+    total = np.logaddexp.reduce(scores)
+    with np.errstate(invalid="ignore"):
+        return total, np.exp(scores - total)
+
+
+class Scores:
+    """The link scores of each *system*: a sentence mixture's components, or else just one."""
+
+    def __init__(self, table: Table, mixture: Mixture, extra: Array | None = None) -> None:
+        self.table, self.mixture = table, mixture
+        self.links = [table.scores(row) for row in mixture.rows]
+        self.rows, self.bias = mixture.rows, mixture.bias
+        if mixture.kind is not None:
+            self.bias = self.log_prior = mixture.bias - np.logaddexp.reduce(mixture.bias)
+        if mixture.kind == "word":
+            self.shares = np.array(self.links) + self.log_prior[:, None]
+            self.links, self.rows, self.bias = [mix(self.shares)], self.rows[:1], np.zeros(1)
+        if extra is not None:
+            self.links = [scores + extra for scores in self.links]
+
+    def steps(self, table: Table) -> list[Array]:
+        return [table.scores(row) for row in self.rows]
+
+    def add_links(self, counts: Sequence[Array], gradient: Array) -> None:
+        if self.mixture.kind == "word":
+            total = counts[0].sum()
+            counts = list(self.shares * counts[0])
+            gradient[:, -1] += [part.sum() for part in counts] - total * np.exp(self.log_prior)
+        for part, row in zip(counts, gradient, strict=True):
+            self.table.add_counts(part, 1.0, row)
+
+    def path_score(self, path: Array, weights: Sequence[Array]) -> float:
+        """A path's score under all systems together. `weights` has each one's links and steps."""
+        return float(np.logaddexp.reduce(self.bias + [scores[path].sum() for scores in weights]))
+
+
+class Loss(NamedTuple):
+    by_utterance: Array
+    gradient: Array
+    """A row for each component; its last column is the derivative by the bias."""
+    link_counts: list[Array]
+
+
+def _weighted(graphs: Graphs, counts: Sequence[Array], by_graph: Array) -> list[Array]:
+    """Link and step counts, each graph's scaled by its own factor."""
+    return [c * np.repeat(by_graph, graphs.sizes[:, i]) for i, c in enumerate(counts, 1)]
+
+
+def evaluate(shard: Shard, mixture: Mixture, objective: str, extra: Array | None = None) -> Loss:
+    """`extra` is added to the links' scores."""
+    scores, mode = Scores(shard.table, mixture, extra), MODES[objective]
+    gradient = np.zeros((len(mixture.rows), mixture.rows.shape[1] + 1))
+    if mode == Mode.POSTERIOR:
+        if shard.num is None:
+            raise ValueError("the shard has no numerators")
+        correct = shard.arrays["correct"]
+        loss, counts = _likelihood(shard.den, scores.links, scores, 1.0, gradient)
+        copied = [links.take(correct) for links in scores.links]
+        log_correct, subtracted = _likelihood(shard.num, copied, scores, -1.0, gradient)
+        for whole, part in zip(counts, subtracted, strict=True):
+            add_at(whole, correct, part, -1.0)
+        loss = loss - log_correct
+    else:
+        loss, counts = _risk(shard.den, scores, mode, shard.arrays["risk"], gradient)
+    scores.add_links(counts, gradient)
+    return Loss(loss, gradient, counts)
+
+
+def _likelihood(
+    graphs: Graphs, links: Sequence[Array], scores: Scores, sign: float, gradient: Array
+) -> tuple[Array, list[Array]]:
+    """Log sums and link posteriors. Adds the steps' and the biases' part to the gradient."""
+    sums = [
+        graphs.searcher.sum_paths(*pair, Mode.POSTERIOR)
+        for pair in zip(links, scores.steps(graphs.steps), strict=True)
+    ]
+    log_z, counts = sums[0][0][0], [[s[1][0], s[2][0]] for s in sums]
+    if scores.mixture.kind == "sentence":
+        log_z, shares = log_shares(np.array([s[0][0] for s in sums]) + scores.bias[:, None])
+        counts = [_weighted(graphs, *pair) for pair in zip(counts, shares, strict=True)]
+        gradient[:, -1] += sign * shares.sum(axis=1)
+    for (_, steps), row in zip(counts, gradient, strict=False):
+        graphs.steps.add_counts(steps, sign, row)
+    return log_z, [links for links, _ in counts]
+
+
+def _risk(
+    graphs: Graphs, scores: Scores, mode: Mode, risk: Array, gradient: Array
+) -> tuple[Array, list[Array]]:
+    sums = [
+        graphs.searcher.sum_paths(*pair, mode, risk)
+        for pair in zip(scores.links, scores.steps(graphs.steps), strict=True)
+    ]
+    loss, counts = sums[0][0][1], [[s[1][1], s[2][1]] for s in sums]
+    if scores.mixture.kind == "sentence":
+        log_z, risks = np.array([s[0] for s in sums]).transpose(1, 0, 2)
+        shares = log_shares(log_z + scores.bias[:, None])[1]
+        loss = (shares * risks).sum(axis=0)
+        excess = shares * (risks - loss)  # the derivative by each component's log Z
+        gradient[:, -1] += excess.sum(axis=1)
+        counts = [_weighted(graphs, *pair) for pair in zip(counts, shares, strict=True)]
+        for m, (_, links, steps, _) in enumerate(sums if mode == Mode.RISK else []):
+            moved = _weighted(graphs, [links[0], steps[0]], excess[m])
+            counts[m] = [counts[m][0] + moved[0], counts[m][1] + moved[1]]
+    for (_, steps), row in zip(counts, gradient, strict=False):
+        graphs.steps.add_counts(steps, 1.0, row)
+    return loss, [links for links, _ in counts]
+
+
+def count_errors(shard: Shard, mixture: Mixture) -> tuple[int, int]:
+    """The word errors of a held-out shard's best paths, and its number of words."""
+    scores, graphs, arrays = Scores(shard.table, mixture), shard.den, shard.arrays
+    steps = scores.steps(graphs.steps)
+    found = [graphs.searcher.best_paths(*pair) for pair in zip(scores.links, steps, strict=True)]
+    link_at, step_at = offsets_of(graphs.sizes[:, 1]), offsets_of(graphs.sizes[:, 2])
+    weights = [np.concatenate(pair) for pair in zip(scores.links, steps, strict=True)]
+    errors, texts = 0, np.split(arrays["text"], arrays["text_offsets"][1:-1])
+    for g, paths in enumerate(zip(*found, strict=True)):
+        n_links = link_at[g + 1] - link_at[g]
+        first_step = link_at[-1] + step_at[g] - n_links
+        placed = [path + np.where(path < n_links, link_at[g], first_step) for path in paths]
+        best = max(placed, key=lambda path: scores.path_score(path, weights))
+        words = arrays["word"][best[best < link_at[-1]]]
+        errors += edit_distance(texts[g].tolist(), words[words >= 0].tolist())
+    return errors, len(arrays["text"])

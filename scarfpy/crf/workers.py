@@ -1,0 +1,152 @@
+"""Sharing shards among threads.
+
+Sums are always taken in the same tree, `FAN_IN` terms at a time in corpus order, so weights are
+identical for any number of threads and on a cluster.
+"""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
+from itertools import islice
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+
+from scarfpy._ext.linear import add_at
+from scarfpy.data.types import Array
+from scarfpy.errors import ScarfError
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+FAN_IN = 8
+_WINDOW = FAN_IN**2 * 4  # shards whose gradients are held at once
+
+Sparse = tuple[Array, Array]
+"""Places and values to add there."""
+
+
+class Workers(Protocol):
+    """`Threads` or `Cluster`. What `hold` and `derive` return stays with the workers."""
+
+    def stream(self, job: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+        """The results in order, with only a few items under way at once."""
+
+    def hold(
+        self, job: Callable[[Any], tuple[Any, R]], items: Iterable[Any], tell: Callable[[R], None]
+    ) -> Any:
+        """Keep the first part of each result, unless it is None, and pass the second to `tell`."""
+
+    def derive(self, job: Callable[[Any], Any], held: Any) -> Any:
+        """Keep the result of `job` on each thing held."""
+
+    def total(self, job: Callable[[Any], Sparse], held: Any, size: int) -> Array:
+        """The sum of `job` over the things held."""
+
+    def close(self) -> None: ...
+
+
+def batched(items: Iterable[T], size: int) -> Iterator[list[T]]:
+    iterator = iter(items)
+    while batch := list(islice(iterator, size)):
+        yield batch
+
+
+def add_sparse(parts: Iterable[Sparse], size: int) -> Array:
+    total = np.zeros(size)
+    for places, values in parts:
+        add_at(total, places, values, 1.0)
+    return total
+
+
+def add_all(*vectors: Array) -> Array:
+    return sum(vectors[1:], vectors[0])
+
+
+def tree_sum(terms: Iterable[T], add: Callable[..., T]) -> T:
+    """Add up at least one term, holding no more than `FAN_IN` at each level."""
+    levels: list[list[T]] = []
+    for term in terms:
+        for level in levels:
+            level.append(term)
+            if len(level) < FAN_IN:
+                break
+            term, level[:] = add(*level), []
+        else:
+            levels.append([term])
+    return add(*(term for level in reversed(levels) for term in level))
+
+
+def start_workers(threads: int | None, scheduler: str | None) -> "closing[Workers]":
+    if scheduler is None:
+        return closing(Threads(threads))
+    from scarfpy.crf.cluster import Cluster
+
+    return closing(Cluster(scheduler))
+
+
+class Threads:
+    def __init__(self, count: int | None = None) -> None:
+        if count is not None and count < 1:
+            raise ScarfError(f"the number of threads must be at least 1, not {count}")
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        self.count = count or cores or 1
+        self._pool = ThreadPoolExecutor(self.count)
+
+    def close(self) -> None:
+        self._pool.shutdown(cancel_futures=True)
+
+    def stream(self, job: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+        if self.count == 1:
+            yield from map(job, items)
+            return
+        pending: deque[Future[R]] = deque()
+        for item in items:
+            pending.append(self._pool.submit(job, item))
+            if len(pending) > self.count:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+
+    def hold(
+        self, job: Callable[[Any], tuple[Any, R]], items: Iterable[Any], tell: Callable[[R], None]
+    ) -> list[Any]:
+        held = []
+        for kept, told in self.stream(job, items):
+            held.append(kept)
+            tell(told)
+        return held
+
+    def derive(self, job: Callable[[Any], Any], held: list[Any]) -> list[Any]:
+        # Each old item is let go as soon as it is used, so that the disk never holds both sets.
+        held.reverse()
+        old = (held.pop() for _ in range(len(held)))
+        return list(self.stream(lambda item: None if item is None else job(item), old))
+
+    def total(self, job: Callable[[Any], Sparse], held: list[Any], size: int) -> Array:
+        parts = (part for window in batched(held, _WINDOW) for part in self._all(job, window))
+        parcels = (add_sparse(filter(None, parcel), size) for parcel in batched(parts, FAN_IN))
+        return tree_sum(parcels, add_all)
+
+    def _all(self, job: Callable[[Any], R], items: Sequence[Any]) -> list[R | None]:
+        """Every thread, this one included, takes the largest item left until none is."""
+        results: list[R | None] = [None] * len(items)
+        present = [i for i, item in enumerate(items) if item is not None]
+        queue, stop = iter(sorted(present, key=lambda i: -items[i].nbytes)), threading.Event()
+
+        def work() -> None:
+            for i in queue:
+                if not stop.is_set():
+                    results[i] = job(items[i])
+
+        others = [self._pool.submit(work) for _ in range(self.count - 1)]
+        try:
+            work()
+            for other in others:
+                other.result()
+        finally:
+            stop.set()
+        return results

@@ -1,0 +1,1 @@
+"""Feature generators: from an utterance to named values on its arcs."""

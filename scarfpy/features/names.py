@@ -1,0 +1,48 @@
+"""Reading a feature's name."""
+
+import re
+
+_STREAM_FEATURE = re.compile(r"([^:]+)\.(exist|ca|fa|fr|match|sub|del|ins):(.+)")
+_FAMILIES = {
+    "exist": "existence",
+    **dict.fromkeys(["ca", "fa", "fr"], "expectation"),
+    **dict.fromkeys(["match", "sub", "del", "ins"], "levenshtein"),
+}
+_COMPONENT = re.compile(r"(word|sentence)([1-9][0-9]{0,2})/(.+)")
+
+LOCAL_LM = "lm.local"
+BIAS = "<bias>"
+
+
+def split_component(name: str) -> tuple[str | None, int, str]:
+    """`word2/am` is ("word", 2, "am"): `am` in the second component of a word mixture."""
+    match = _COMPONENT.fullmatch(name) if "/" in name else None
+    return (match[1], int(match[2]), match[3]) if match else (None, 0, name)
+
+
+def split_stream(name: str) -> tuple[str, str, str] | None:
+    """`phone.ca:K+AE` is ("phone", "expectation", "K+AE")."""
+    match = _STREAM_FEATURE.fullmatch(name) if ":" in name else None
+    return (match[1], _FAMILIES[match[2]], match[3]) if match else None
+
+
+def stream_of(name: str) -> str | None:
+    parts = split_stream(name)
+    return parts[0] if parts else None
+
+
+def group_of(name: str) -> str:
+    """The group that shares a penalty: `am`, `am:w`, `word:w`, `phone.levenshtein`, `lm.local`."""
+    name = split_component(name)[2]
+    if ":" not in name:
+        return name
+    if name.startswith(("lm.arc:", "lm.backoff:")):
+        return LOCAL_LM
+    parts = split_stream(name)
+    return f"{parts[0]}.{parts[1]}" if parts else name.partition(":")[0] + ":w"
+
+
+def covers(pattern: str, group: str) -> bool:
+    """A pattern is a group, or a stream's name for all of that stream's groups."""
+    stream, _, family = group.rpartition(".")
+    return pattern == group or (pattern == stream and family in _FAMILIES.values())

@@ -1,0 +1,164 @@
+"""What a feature generator is given, and what it returns."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from scarfpy.data.lattice import Segments, distinct_rows
+from scarfpy.data.lexicon import Lexicon, Pronunciation
+from scarfpy.data.stream import Stream
+from scarfpy.data.types import Array
+from scarfpy.data.utterance import Utterance
+from scarfpy.data.words import NON_WORDS, NonWords
+from scarfpy.errors import ScarfError, UtteranceError
+
+
+class Block(NamedTuple):
+    """Sparse features that many arcs share.
+
+    Arc i has row `r = row[i]`, which holds `columns[offsets[r]:offsets[r + 1]]` as indices into
+    `names`. Without `values`, each counts 1. Training creates a feature that `admitted` marks
+    false only if it occurs on a correct path.
+    """
+
+    names: Sequence[str]
+    row: Array
+    offsets: Array
+    columns: Array
+    values: Array | None = None
+    admitted: Array | None = None
+
+
+@dataclass
+class Features:
+    """Named columns with one value an arc, and sparse blocks."""
+
+    dense: dict[str, Array] = field(default_factory=dict)
+    blocks: list[Block] = field(default_factory=list)
+
+
+class Spans(NamedTuple):
+    """The distinct (word, events `first .. last - 1` of a stream), and each arc's row.
+
+    The word is -1 for a non-word of zero length.
+    """
+
+    stream: Stream
+    word: Array
+    first: Array
+    last: Array
+    row: Array
+
+
+class Evidence:
+    """One utterance as generators see it: `utterance`, `segments`, `is_word` and `lexicons`."""
+
+    def __init__(
+        self,
+        utterance: Utterance,
+        lexicons: Mapping[str, Lexicon] | None = None,
+        non_words: NonWords = NON_WORDS,
+    ) -> None:
+        self.utterance = utterance
+        self.lexicons = lexicons or {}
+        self.non_words = non_words
+        lattice = utterance.lattice
+        self.is_word = non_words.mask(lattice.words)
+        """For each of the lattice's `words`, false if it is a non-word."""
+        self.has_features = self.is_word[lattice.word] | (lattice.end >= lattice.start)
+        """For each arc, false if it is a non-word of zero length."""
+        self._segments: Segments | None = None
+        self._spans: dict[str, Spans] = {}
+
+    @property
+    def segments(self) -> Segments:
+        if self._segments is None:
+            self._segments = self.utterance.lattice.segments()
+        return self._segments
+
+    def events(self, stream: Stream | None, name: str) -> tuple[Array, Array]:
+        """For each arc, its first event and the one after its last."""
+        lattice = self.utterance.lattice
+        if stream is None:
+            raise UtteranceError(lattice.id, f"it is missing from {name}; add it there")
+        if not lattice.timed:
+            raise UtteranceError(
+                lattice.id,
+                f"the lattice has no times, which the features of {name} need; leave that input "
+                "out, or write the lattices with times (in Kaldi, by lattice-align-words)",
+            )
+        return stream.times.searchsorted(lattice.start), stream.times.searchsorted(lattice.end + 1)
+
+    def spans(self, name: str) -> Spans:
+        if name not in self._spans:
+            first, last = self.events(self.utterance.streams.get(name), f"the stream '{name}'")
+            word = np.where(self.has_features, self.utterance.lattice.word, -1)
+            arcs, row = distinct_rows(word, first, last)
+            word, first, last = (column[arcs].astype(np.int32) for column in (word, first, last))
+            self._spans[name] = Spans(self.utterance.streams[name], word, first, last, row)
+        return self._spans[name]
+
+    def pronunciations(self, name: str) -> list[tuple[Pronunciation, ...]]:
+        """For each of the lattice's `words`; none for a word that the stream's dictionary lacks."""
+        lexicon: Mapping[str, tuple[Pronunciation, ...]] = self.lexicons.get(name) or {}
+        return [
+            lexicon.get(word, () if real else ((),))
+            for word, real in zip(self.utterance.lattice.words, self.is_word.tolist(), strict=True)
+        ]
+
+
+Generator = Callable[[Evidence], Mapping[str, ArrayLike] | Features]
+"""Returns, under each feature's name, one value for each of `evidence.segments`.
+
+The built-in generators return `Features`, which can be sparse and can differ within a segment.
+"""
+
+
+def generate(generators: Sequence[Generator], evidence: Evidence) -> Features:
+    """All the generators' features together."""
+    result = Features()
+    for generator in generators:
+        made = generator(evidence)
+        if not isinstance(made, Features):
+            made = Features({k: _by_arc(evidence, k, v) for k, v in made.items()})
+        for name in made.dense.keys() & result.dense.keys():
+            raise ScarfError(
+                f"two features are named '{name}'; rename the annotation or the generator's output"
+            )
+        result.dense.update(made.dense)
+        result.blocks += made.blocks
+    return result
+
+
+def _by_arc(evidence: Evidence, name: str, values: ArrayLike) -> Array:
+    segments, array = evidence.segments, np.asarray(values, np.float64)
+    if name.split() != [name]:
+        raise ScarfError(f"a generator made the feature {name!r}; use names without white space")
+    if array.shape != segments.word.shape:
+        raise ScarfError(
+            f"feature {name} has shape {array.shape}; return one value for each of the "
+            f"{len(segments.word)} segments"
+        )
+    column = np.where(evidence.has_features, array[segments.of_arc], 0.0)
+    if not np.isfinite(column).all():
+        raise UtteranceError(
+            evidence.utterance.id, f"feature {name} is NaN or infinite; floor it at a finite value"
+        )
+    return column
+
+
+def compact(codes: Array, size: int) -> tuple[list[int], Array]:
+    """The codes in use, and each code's index among them."""
+    used = np.zeros(size, bool)
+    used[codes] = True
+    return np.flatnonzero(used).tolist(), (np.cumsum(used, dtype=np.int32) - 1)[codes]
+
+
+def offsets_of(lengths: ArrayLike) -> Array:
+    """Row offsets from row lengths."""
+    offsets = np.zeros(np.size(lengths) + 1, np.int32)
+    offsets[1:] = np.cumsum(lengths)
+    return offsets
