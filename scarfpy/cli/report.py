@@ -2,8 +2,8 @@
 
 import click
 
+from scarfpy.cli.options import read_model
 from scarfpy.cli.scoring import scoring_options
-from scarfpy.crf.model import Model
 from scarfpy.evaluation.report import write_report
 from scarfpy.evaluation.wer import Score
 
@@ -35,7 +35,7 @@ def command(
         result,
         baseline=other,
         oracle=oracle,
-        model=None if model is None else Model.load(model),
+        model=None if model is None else read_model(model),
         title=title,
         names=names,
     )
