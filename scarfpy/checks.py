@@ -179,14 +179,13 @@ class _Overlap:
         )
 
     def error(self) -> str | None:
-        if self.recased > self.known:
-            return self.case_message()
-        if self.total >= 50 and not self.known:
+        if self.total >= 50 and not self.known and self.recased < 0.2 * self.total:
+            case = f". A few differ only in case ({self.case_example}; see --fold-case)"
             return (
                 f"no word of {self.ours} ({_some(self.unknown)}, ...) is in {self.theirs}; check "
                 "that the files belong together, and that both hold words rather than ids or units"
-            )
-        return None
+            ) + (case if self.recased else "")
+        return self.case_message() if self.recased > self.known else None
 
     def warning(self) -> str | None:
         if self.error():

@@ -139,6 +139,7 @@ MISTAKES = {
     "annotation lines match": {"annotations": records(lambda i, w: f"{i + 1} 400 {w} x=1")},
     "(?i)nan": {"annotations": records(lambda i, word: f"{arc(i, word)} x=nan")},
     "baseline is missing or empty": {"lattices": records(arc, [*IDS, *"abcdefg"])},
+    "words rather than ids or units": {"text": "".join(f"{id}{' 7' * 20}\n" for id in IDS)},
     "cyclic": {"lattices": "utt1\n1 5 one 0 1\n6 9 two 1 2\n6 9 two 2 1\n10 12 six 2 3\n.\n"},
 }
 
@@ -161,6 +162,17 @@ def test_check_statuses(files, cli):
     assert "0 warning" in cli("check", *flags(files(lattices=UPPER)), "--fold-case").stdout
     assert "'ZZ'" in cli("check", *flags(files(stream=ctm([*UNITS[:5], "ZZ"])))).stdout
     assert "utt3" in cli("check", *flags(files(text="utt1 one\nutt2 two\n")), status=1).stdout
+
+
+def test_ordinary_runs_check_too_and_folding_mends_case(files, cli, tmp_path):
+    inputs = flags(
+        files(lattices=UPPER, annotations=records(lambda i, w: f"{arc(i, w.upper())} x=1"))
+    )
+    runs = [["train", "-o", tmp_path / "model"], ["annotate", "-o", tmp_path / "out"]]
+    for run in [*runs, ["decode", "--weight", "lm=1"]]:
+        assert "--fold-case" in cli(*run, *inputs, status=2).stderr
+        result = cli(*run, *inputs, "--fold-case")
+    assert result.stdout == "".join(f"{id} {' '.join(WORDS)}\n" for id in IDS)
 
 
 def test_options(files, cli):
