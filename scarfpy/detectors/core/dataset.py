@@ -72,14 +72,15 @@ class Dataset:
             raise TypeError(f"a Dataset has no input called {', '.join(inputs)}")
         self._tables: dict[str, Mapping[str, Any]] = {}
 
-    def require(self, needs: Iterable[str], purpose: str) -> None:
+    def require(self, needs: Iterable[str], purpose: str, *, flags: bool = True) -> None:
         """Refuse to go on if one of these parts is absent altogether."""
         for need in needs:
             name = _INPUT_OF.get(need, need)
             if name not in self.paths:
+                instead = f"give --{name.replace('_', '-')}" if flags else f"set data.{name}"
                 raise ScarfError(
                     f"{purpose} needs the {PARTS.get(need, need)}; put {LAYOUT[name][0]} in "
-                    f"{self.folder or 'a data folder'}, or give --{name.replace('_', '-')}"
+                    f"{self.folder or 'a data folder'}, or {instead}"
                 )
 
     @cached_property

@@ -119,6 +119,8 @@ def describe(hint: Any) -> str:
         return "one of " + ", ".join(map(str, arguments))
     if origin is tuple:
         return f"a comma-separated list, each {describe(arguments[0])}"
+    if origin is dict:
+        return "a table"
     if arguments:
         return " or ".join(describe(argument) for argument in arguments)
     names = {bool: "true or false", int: "a whole number", float: "a number", Path: "a path"}

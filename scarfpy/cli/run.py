@@ -1,0 +1,31 @@
+"""`scarfpy run`: a whole experiment."""
+
+import click
+
+from scarfpy.cli.failures import Failures
+from scarfpy.experiment import run_experiment
+
+
+@click.command()
+@click.argument("experiment")
+@click.option("--data", metavar="DIR", required=True, help="Holds train/, dev/ and test/.")
+@click.option("--work", metavar="DIR", required=True, help="The folder to write in.")
+@click.option("--threads", type=click.IntRange(min=1), help="For training and decoding.")
+def command(experiment: str, data: str, work: str, threads: int | None) -> None:
+    """Fit and run detectors, train, decode and report, as the TOML file EXPERIMENT says.
+
+    Leaves test.txt and report.html in the work folder, and prints each stage's word error rates.
+    A second run redoes only what has changed.
+
+    \b
+    scarfpy run experiment.toml --data corpus --work work
+    """
+    failures = Failures()
+    results = run_experiment(experiment, data, work, threads=threads, on_error=failures)
+    width = max(len(result.name) for result in results)
+    click.echo(f"{'WER %':<{max(width, 5)}} {'dev':>7} {'test':>7}")
+    for result in results:
+        dev, test = ("-" if s is None else f"{s.wer:.2f}" for s in (result.dev, result.test))
+        note = "  (trained on dev)" if result.trained_on == "dev" else ""
+        click.echo(f"{result.name:<{max(width, 5)}} {dev:>7} {test:>7}{note}")
+    failures.exit()

@@ -1,0 +1,133 @@
+import re
+import shutil
+
+import pytest
+from synthetic_speech import write_corpus
+
+from scarfpy.formats.transcripts import read_transcripts
+
+DETECTOR = """
+[detectors.mlp]
+options = { hidden = [24], second = [], offsets = [0], epochs = 3 }
+"""
+EXPERIMENT = (
+    DETECTOR
+    + """
+[detectors.again]
+reuse = "mlp"
+first_pass = "plain"
+streams = false
+options = { prior_scale = 0.5 }
+
+[train]
+iterations = 15
+l2 = { "word:w" = 50 }
+
+[stages.plain]
+detectors = []
+weights = { am = 1 }
+
+[stages.final]
+"""
+)
+
+
+@pytest.fixture
+def run(cli, tmp_path):
+    write_corpus(tmp_path / "data", each=3)
+
+    def run(text=EXPERIMENT, status=0):
+        (tmp_path / "e.toml").write_text(text)
+        places = ["--data", tmp_path / "data", "--work", tmp_path / "work"]
+        return cli("run", tmp_path / "e.toml", *places, "--threads", 1, status=status)
+
+    return run
+
+
+def done(result):
+    return re.findall(r"^((?:fit|run|train|decode) [\w ]+)$", result.stderr, re.MULTILINE)
+
+
+def test_an_experiment_gains_and_then_redoes_only_what_changed(run, tmp_path):
+    data, work = tmp_path / "data", tmp_path / "work"
+    first = run()
+    test = {
+        name: float(wer)
+        for name, wer in re.findall(r"^([a-z ]+?) +\S+ +([\d.]+)$", first.stdout, re.M)
+    }
+    assert list(test) == ["first pass", "plain", "final", "lattice oracle"]
+    assert test["first pass"] == test["plain"] > 2 * test["final"] >= test["lattice oracle"] == 0
+    assert [step for step in done(first) if step.startswith("fit")] == ["fit mlp"]
+    assert "first pass" in (work / "report.html").read_text()
+    weights = (work / "stages" / "final" / "model").read_bytes()
+    assert (b"mlp.match" in weights, b'"again"' in weights, b"again." in weights) == (1, 1, 0)
+
+    shutil.move(data, tmp_path / "moved")
+    shutil.copytree(tmp_path / "moved", data, copy_function=shutil.copy)
+    second = run()
+    assert (done(second), second.stdout) == ([], first.stdout)
+    (work / "evidence" / "mlp" / "test" / "mlp.stream").write_text("spoilt")
+    assert done(run()) == ["run mlp on test"]
+    consensus = run(EXPERIMENT + "decode.consensus = true")
+    assert done(consensus) == ["decode dev with final", "decode test with final"]
+    assert done(run(EXPERIMENT.replace("0.5", "0.6")))[0] == "run again on train"
+    shutil.copy(data / "train" / "audio" / "a-0.wav", data / "test" / "audio" / "g-0.wav")
+    assert done(run(EXPERIMENT.replace("0.5", "0.6")))[0] == "run mlp on test"
+
+
+def test_the_test_answers_serve_only_to_score(run, tmp_path):
+    test, work = tmp_path / "data" / "test", tmp_path / "work"
+    experiment = DETECTOR + "[train]\non = 'dev'\niterations = 5"
+    assert "(trained on dev)" in run(experiment).stdout
+    before = (work / "test.txt").read_text()
+    for name in ("text", "align-words.ctm", "align-phones.ctm"):
+        (test / name).unlink()
+    assert done(run(experiment)) == []
+    shutil.rmtree(work)
+    assert re.search(r"final +[\d.]+ +-", run(experiment).stdout)
+    assert (work / "test.txt").read_text() == before
+    shutil.rmtree(tmp_path / "data" / "dev")
+    run("[train]\niterations = 2")
+    assert "nothing was scored" in (work / "report.html").read_text()
+
+
+def test_a_failed_utterance_is_named_on_every_run(run, tmp_path):
+    (tmp_path / "data" / "test" / "audio" / "g-1.wav").write_text("not audio")
+    for _ in range(2):
+        assert "utterance g-1" in run(DETECTOR + "[train]\niterations = 2", status=1).stderr
+    assert len(read_transcripts(tmp_path / "work" / "test.txt")) == 5
+
+
+def test_ready_made_streams_and_an_arpa_lm_are_used(run, tmp_path):
+    words = ["<s>", "</s>", "ma", "me", "moo", "sea", "too", "seem", "team", "moss"]
+    grams = "".join(f"-1 {word}\n" for word in words)
+    (tmp_path / "lm").write_text(f"\\data\\\nngram 1=10\n\n\\1-grams:\n{grams}\n\\end\\\n")
+    result = run("[data]\nlm = 'lm'\nstreams = { oracle = 'align-phones.ctm' }")
+    assert re.search(r"final +0.00 +0.00", result.stdout)
+    assert "compile the LM" in result.stderr
+
+
+def test_mistakes_are_found_before_any_work(run, tmp_path):
+    mistakes = {
+        "[train": "not valid TOML",
+        "[detector.mlp]": "did you mean detectors",
+        "[[detectors]]": "must be a table",
+        "[detectors.neural]": "no kind of detector 'neural'",
+        "[detectors.mlp]\nepochs = 2": "no setting detectors.mlp.epochs",
+        "[detectors.mlp]\noptions.epochs = 'many'": "must be a whole number",
+        "[detectors.'../up']\nkind = 'mlp'": "cannot name",
+        "[detectors.posteriorgram]": "needs the posteriors",
+        "[detectors.mlp]\nfirst_pass = 'final'": "not an earlier stage",
+        "[detectors.mlp]\n[detectors.b]\nreuse = 'mlp'\noptions.epochs = 9": "needs a new fit",
+        DETECTOR + "[train]\non = 'test'": "one of train, dev",
+        DETECTOR + "[train]\nobjective = 'mmi'": "one of likelihood, risk",
+        DETECTOR + "[train]\nclamp = 1": "train.clamp must be a table",
+        DETECTOR + "[decode]\nconcensus = true": "did you mean consensus",
+        DETECTOR + "[stages.a]\ndetectors = ['mpl']": "did you mean mlp",
+        DETECTOR + "[stages.a]\ntrain.init = 'a'": "earlier stage",
+        DETECTOR + "[data]\nlm = 'absent'": "absent is in neither",
+        DETECTOR + "[data.streams]\nphone = 'absent'": "no such file",
+    }
+    for text, message in mistakes.items():
+        assert message in run(text, status=2).stderr
+    assert not list((tmp_path / "work").rglob("*"))
