@@ -26,9 +26,7 @@ from buffer cimport Buffer, reserve
 from ngram_table cimport (
     BACKOFF, FOLLOWERS, LOG_PROB, MAX_ORDER, Table, as_float, entry, find, home_slot, word_bit,
 )
-
-cdef extern from *:
-    void prefetch "__builtin_prefetch"(const void *address) nogil
+from simd cimport prefetch
 
 cdef enum:
     MAX_LMS = 8
@@ -281,13 +279,17 @@ cdef class Composer:
                 count += 1
         return count
 
-    cdef inline void warm(self, int32_t word, const int32_t *words, int count) noexcept nogil:
-        """Start fetching the bigrams that will soon be looked up, so that their misses overlap."""
-        cdef Table *table = &self.models[0].tables[1]
+    cdef inline void warm(self, int order, uint32_t context, uint32_t followers,
+                          const int32_t *words, int count) noexcept nogil:
+        """Start fetching n-grams of the first LM ahead of their look-ups, so that misses overlap."""
+        cdef Table *table = &self.models[0].tables[order - 1]
+        cdef uint32_t *item
         cdef int i
-        if self.models[0].order > 1 and self.ids[word] >= 0:
-            for i in range(count):
-                prefetch(entry(table, home_slot(table, self.ids[word], self.ids[words[i]])))
+        for i in range(count):
+            if followers & word_bit(self.ids[words[i]]):
+                item = entry(table, home_slot(table, context, self.ids[words[i]]))
+                prefetch(item)
+                prefetch(item + 16)
 
     def run(self, const int32_t[::1] source, const int32_t[::1] target, const int32_t[::1] word,
             const uint8_t[::1] real, bint look_ahead, Py_ssize_t max_arcs):
@@ -317,7 +319,8 @@ cdef class Composer:
         cdef int32_t node, link, last, state, move, step, best, history, used, mark = 0, i
         cdef int count, k
         cdef int32_t words[MAX_FOLLOWING]
-        cdef Range here, part
+        cdef Range here = Range(0, 0), part
+        cdef Context *context
         cdef Arc *arc
 
         cdef Py_ssize_t size = (3LL * n_nodes + 3LL * n_links + self.n_words) * 4
@@ -345,6 +348,9 @@ cdef class Composer:
                 next_in[link], first_in[target[link]] = first_in[target[link]], link
                 part = next_words[target[link]]
                 if real[word[link]]:
+                    if self.models[0].order > 1 and self.ids[word[link]] >= 0:
+                        self.warm(2, self.ids[word[link]], 0xFFFFFFFFU, self.following + part.begin,
+                                  part.end - part.begin)
                     part = Range(used + MAX_FOLLOWING, used + MAX_FOLLOWING + 1)
                     self.following[part.begin] = word[link]
                 count = self.gather(part, self.following + used, count, seen, mark)
@@ -394,24 +400,32 @@ cdef class Composer:
                         return 0
                     if not look_ahead:
                         count = -1
-                    self.warm(word[link], words, count)
                     self.room_for_arcs(here.end - here.begin)
+                    arc = self.arcs + self.n_arcs - here.begin
+                    self.stamp += 1
+                    for state in range(here.begin, here.end):
+                        arc[state].weight = move = self.move(self.history_of[state], word[link])
+                        history = self.moves[move].next
+                        if self.histories[history].stamp != self.stamp:
+                            self.histories[history].stamp = self.stamp
+                            context = &self.contexts[history * self.n_lms]
+                            if self.histories[history].length > 1:
+                                self.warm(self.histories[history].length + 1, context.slot,
+                                          context.followers, words, count)
                     self.stamp += 1
                     part.begin = self.n_states
                     for state in range(here.begin, here.end):
-                        move = self.move(self.history_of[state], word[link])
+                        move = arc[state].weight
                         history = self.moves[move].next
                         if self.histories[history].stamp != self.stamp:
                             self.shorten(history, words, count)
                         step = self.step(move, self.histories[history].shortened)
-                        self.arcs[self.n_arcs] = Arc(
-                            state, self.histories[history].state, n_links + step
-                        )
-                        self.n_arcs += 1
+                        arc[state] = Arc(state, self.histories[history].state, n_links + step)
                         if best == 0 or (self.step_scores[step * self.n_lms]
                                          > self.step_scores[best * self.n_lms]):
                             best = step
                     part.end = self.n_states
+                    self.n_arcs += here.end - here.begin
                 for i in range(link, last):
                     origin[i], guide[i] = part, best
                 link = last

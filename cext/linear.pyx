@@ -6,6 +6,7 @@ cimport cython
 from libc.math cimport log
 from libc.stdint cimport int32_t
 from libc.stdlib cimport free, malloc
+from libc.string cimport memset
 
 from simd cimport dot, exp_in_place
 
@@ -91,12 +92,16 @@ cdef class Matrix:
         cdef Py_ssize_t n = self.n_items, d, i
         cdef double weight
         with nogil:
-            for i in range(n):
-                out[i] = 0
+            if self.n_dense == 0:
+                memset(out, 0, 8 * n)
             for d in range(self.n_dense):
                 weight, column = weights[self.dense_columns[d]], self.dense + d * n
-                for i in range(n):
-                    out[i] += weight * column[i]
+                if d == 0:
+                    for i in range(n):
+                        out[i] = weight * column[i]
+                else:
+                    for i in range(n):
+                        out[i] += weight * column[i]
             for d in range(self.n_blocks):
                 for i in range(self.blocks[d].n_rows):
                     by_row[i] = row_score(&self.blocks[d], i, &weights[0])
@@ -139,6 +144,16 @@ def add_at(double[::1] total, const int32_t[::1] places, const double[::1] value
     cdef Py_ssize_t i
     for i in range(places.shape[0]):
         total[places[i]] += factor * values[i]
+
+
+def take(const double[::1] values, const int32_t[::1] places):
+    """values[places], without NumPy's widening of the indices and without giving up the GIL."""
+    result = np.empty(places.shape[0])
+    cdef double[::1] out = result
+    cdef Py_ssize_t i
+    for i in range(places.shape[0]):
+        out[i] = values[places[i]]
+    return result
 
 
 def mix(double[:, ::1] scores):

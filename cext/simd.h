@@ -75,6 +75,12 @@ static inline void exp_in_place(double *values, ptrdiff_t n) {
     exp_loop(values, n);
 }
 
+/* The empty statement stops GCC from deleting a function that only prefetches. */
+INLINE void prefetch(const void *address) {
+    __builtin_prefetch(address);
+    __asm__ volatile("");
+}
+
 INLINE double sum_of(const double *values, ptrdiff_t n) {
     double part[8] = {0}, total = 0;
     ptrdiff_t i = 0;

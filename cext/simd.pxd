@@ -4,3 +4,4 @@ cdef extern from "simd.h" nogil:
     double dot(const double *a, const double *b, Py_ssize_t n)
     unsigned flush_subnormals()
     void restore_subnormals(unsigned saved)
+    void prefetch(const void *address)

@@ -111,7 +111,7 @@ def levenshtein(const int32_t[::1] word, const int32_t[::1] first, const int32_t
     offsets, codes = output(word.shape[0], span_total(first, last) + longest * word.shape[0])
     cdef int32_t[::1] offset = offsets, code = codes
     cdef int32_t[::1] cost = np.empty((longest + 1) * (widest + 1), np.int32)
-    cdef const int32_t *a
+    cdef const int32_t *a = &said[0]
     cdef const int32_t *b
     cdef int32_t least, value
     with nogil:

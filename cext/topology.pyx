@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 
 
 def order_states(const int32_t[::1] source, const int32_t[::1] target, int n_states,
@@ -161,3 +161,46 @@ def is_normal(const int32_t[::1] source, const int32_t[::1] target, const int32_
             return False
         entered[target[i]] = 1
     return state == last - 1
+
+
+def interleave(const uint32_t[:, ::1] arcs, Py_ssize_t n_states):
+    """A topological order of a graph's arcs in which neighbours seldom share a state or a weight.
+
+    A sum into one place waits for the previous sum there. Arcs are grouped by the depth of their
+    target, which leaves each group free of dependencies, and shuffled within it by a fixed rule.
+    """
+    cdef Py_ssize_t n = arcs.shape[0], i, place, other
+    cdef int32_t level
+    cdef uint64_t noise = 1
+    result = np.empty(n, np.int32)
+    cdef int32_t[::1] order = result, depth = np.zeros(n_states, np.int32)
+    cdef int32_t[::1] begin = np.zeros(n_states + 1, np.int32), filled = np.zeros(n_states, np.int32)
+    with nogil:
+        for i in range(n):
+            depth[arcs[i, 1]] = max(depth[arcs[i, 1]], depth[arcs[i, 0]] + 1)
+        for i in range(n):
+            begin[depth[arcs[i, 1]] + 1] += 1
+        for i in range(n_states):
+            begin[i + 1] += begin[i]
+        for i in range(n):
+            level = depth[arcs[i, 1]]
+            place = begin[level] + filled[level]
+            filled[level] += 1
+            noise = noise * 6364136223846793005ULL + 1442695040888963407ULL
+            other = place - (((noise >> 32) * min(filled[level], 256)) >> 32)
+            order[place] = order[other]
+            order[other] = i
+    return result
+
+
+def find_labels(labels, str initials):
+    """The places of the labels that are empty or start with one of these characters."""
+    cdef str text
+    cdef Py_UCS4 first
+    found = []
+    for i, label in enumerate(labels):
+        text = label if type(label) is str else str(label)
+        first = text[0] if text else 0
+        if first == 0 or first in initials:
+            found.append(i)
+    return found

@@ -11,19 +11,17 @@ import string
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from scarfpy._ext.topology import find_labels
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.lexicon import Lexicon
+from scarfpy.data.ngram import NgramModel
 from scarfpy.data.stream import Stream
 from scarfpy.data.utterance import Utterance
 from scarfpy.data.words import NON_WORDS, NonWords
 from scarfpy.errors import OnError, ScarfError, UtteranceError, report
-
-if TYPE_CHECKING:
-    from scarfpy.data.ngram import NgramModel
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +43,7 @@ _UNIT_SLIPS: dict[str, Callable[[str], str]] = {
 def checked(
     utterances: Iterable[Utterance],
     *,
-    lm: "NgramModel | None" = None,
+    lm: NgramModel | None = None,
     lexicons: Mapping[str, Lexicon] | None = None,
     non_words: NonWords = NON_WORDS,
     on_error: OnError = None,
@@ -153,9 +151,12 @@ class _Overlap:
     case_example: str = ""
     unknown: dict[str, None] = field(default_factory=dict)
 
-    def add(self, words: Collection[str], vocabulary: "Container[str] | NgramModel") -> str | None:
+    def add(self, words: Collection[str], vocabulary: Container[str] | NgramModel) -> str | None:
         """Count one utterance, and say if it alone is in the wrong case."""
-        missing = [word for word in words if word not in vocabulary]
+        if isinstance(vocabulary, NgramModel):
+            missing = list(itertools.compress(words, (vocabulary.ids(words) < 0).tolist()))
+        else:
+            missing = [word for word in words if word not in vocabulary]
         recased = 0
         for word in missing:
             forms = (word.lower(), word.upper(), word.title())
@@ -208,7 +209,7 @@ class _Evidence:
     """Running counts, of a size that does not grow with the corpus."""
 
     def __init__(
-        self, lm: "NgramModel | None", lexicons: Mapping[str, Lexicon], non_words: NonWords
+        self, lm: NgramModel | None, lexicons: Mapping[str, Lexicon], non_words: NonWords
     ) -> None:
         self.lexicons, self.non_words = lexicons, non_words
         self.vocabularies: list[tuple[_Overlap, Container[str] | NgramModel]] = [
@@ -230,9 +231,10 @@ class _Evidence:
 
     def add(self, utterance: Utterance) -> str | None:
         lattice, strip = utterance.lattice, self.non_words.strip
-        words = dict.fromkeys(strip(lattice.words))
+        real = strip(lattice.words)
+        words, marked = dict.fromkeys(real), (real[i] for i in find_labels(real, "!<"))
         self.count += 1
-        self.undeclared.update(w for w in words if w[0] in "!<" and _UNDECLARED.fullmatch(w))
+        self.undeclared.update(filter(_UNDECLARED.fullmatch, marked))
         slips = [overlap.add(words, vocabulary) for overlap, vocabulary in self.vocabularies]
         if utterance.text is not None:
             text = strip(utterance.text)

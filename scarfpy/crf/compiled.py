@@ -40,7 +40,8 @@ class _Gradient:
     objective: str
 
     def __call__(self, shard: Shard) -> Sparse:
-        columns, (count, width) = shard.arrays["columns"], self.mixture.rows.shape
+        columns, count = shard.arrays["columns"], len(self.mixture.rows)
+        width = len(self.mixture.rows[0])
         loss = evaluate(shard, self.mixture.take(columns), self.objective)
         places = np.empty(loss.gradient.size + 1, np.int32)
         rows = places[:-1].reshape(loss.gradient.shape)

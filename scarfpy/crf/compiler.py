@@ -79,7 +79,7 @@ class Compiler:
         return Evidence(utterance, self.lexicons, self.non_words)
 
     def features(self, evidence: Evidence) -> Features:
-        return generate([*self.generators, self.grammar.unknown_words], evidence)
+        return generate(self.generators, evidence)
 
     def example(self, utterance: Utterance) -> Example | None:
         """None if no path spells the transcript."""

@@ -107,9 +107,12 @@ class Decoder:
         _check_annotations(model, used, sample)
         chosen = selection.for_names(used, sample, lexicons, "lm" in lms)
         chosen += selection.find_generators(model.settings["generators"], generators).values()
+        grammar = Grammar(lms, local, max_arcs=max_arcs)
+        if any(f"{name}_oov" in used for name in lms):
+            chosen.append(grammar.unknown_words)
         self.compiler = Compiler(
             chosen,
-            Grammar(lms, local, max_arcs=max_arcs),
+            grammar,
             lexicons,
             model.non_words if non_words is None else non_words,
             model.settings["merge"],

@@ -11,6 +11,7 @@ import numpy as np
 
 from scarfpy._ext.compose import LM_LIMIT, Composer
 from scarfpy._ext.search import Searcher
+from scarfpy._ext.topology import interleave
 from scarfpy.crf.table import Table
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.ngram import NgramModel
@@ -20,6 +21,10 @@ from scarfpy.features.protocol import Block, Evidence, Features, compact
 
 MAX_ARCS = 50_000_000
 _HARD_LIMIT = 500_000_000  # keeps every index of the composer within int32
+
+# Freeing one large block makes glibc keep freed memory for reuse. Otherwise it gives each
+# utterance's buffers back to the system, and faulting them in again takes a tenth of decoding.
+np.empty(2**23, np.uint8)
 
 
 class Graph(NamedTuple):
@@ -135,7 +140,9 @@ class Graphs:
         narrow = max((sizes[:, 1] + sizes[:, 2]).max(), sizes[:, 3].max()) <= 2**16
         dtype = np.uint16 if narrow else np.uint32
         return cls(
-            np.concatenate([graph.arcs for graph in graphs]).astype(dtype),
+            np.concatenate(
+                [g.arcs.take(interleave(g.arcs, g.n_states), axis=0) for g in graphs]
+            ).astype(dtype),
             np.concatenate([graph.links for graph in graphs]).astype(dtype),
             sizes,
             Table.stack([graph.steps for graph in graphs], sizes[:, 2].tolist(), index),

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scarfpy._ext.linear import add_at, mix
+from scarfpy._ext.linear import add_at, mix, take
 from scarfpy._ext.search import Mode
 from scarfpy.crf.graph import Graphs
 from scarfpy.crf.shard import Shard
@@ -75,13 +75,13 @@ def _weighted(graphs: Graphs, counts: Sequence[Array], by_graph: Array) -> list[
 def evaluate(shard: Shard, mixture: Mixture, objective: str, extra: Array | None = None) -> Loss:
     """`extra` is added to the links' scores."""
     scores, mode = Scores(shard.table, mixture, extra), MODES[objective]
-    gradient = np.zeros((len(mixture.rows), mixture.rows.shape[1] + 1))
+    gradient = np.zeros((len(mixture.rows), len(mixture.rows[0]) + 1))
     if mode == Mode.POSTERIOR:
         if shard.num is None:
             raise ValueError("the shard has no numerators")
         correct = shard.arrays["correct"]
         loss, counts = _likelihood(shard.den, scores.links, scores, 1.0, gradient)
-        copied = [links.take(correct) for links in scores.links]
+        copied = [take(links, correct) for links in scores.links]
         log_correct, subtracted = _likelihood(shard.num, copied, scores, -1.0, gradient)
         for whole, part in zip(counts, subtracted, strict=True):
             add_at(whole, correct, part, -1.0)

@@ -116,9 +116,10 @@ def train(
         generators, generators if isinstance(generators, Mapping) else {}
     )
     chosen = selection.for_training(sample, lexicons, orders, lexicalise, lm is not None)
+    grammar = Grammar(lms, local_lm, look_ahead=not edge, max_arcs=max_arcs)
     compiler = Compiler(
-        [*chosen, *own.values()],
-        Grammar(lms, local_lm, look_ahead=not edge, max_arcs=max_arcs),
+        [*chosen, grammar.unknown_words, *own.values()],
+        grammar,
         lexicons,
         non_words,
         merge or numerator == "augment",

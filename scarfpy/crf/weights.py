@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scarfpy._ext.linear import take
 from scarfpy.data.types import Array
 from scarfpy.errors import ScarfError
 from scarfpy.features.names import BIAS, LOCAL_LM, group_of, split_component
@@ -18,11 +19,11 @@ class Mixture(NamedTuple):
     """
 
     kind: str | None
-    rows: Array
+    rows: Sequence[Array]
     bias: Array
 
     def take(self, columns: Array) -> "Mixture":
-        return Mixture(self.kind, self.rows.take(columns, axis=1), self.bias)
+        return Mixture(self.kind, [take(row, columns) for row in self.rows], self.bias)
 
 
 def is_lm_feature(name: str) -> bool:
@@ -78,7 +79,7 @@ class Layout:
         matrix = np.zeros((self.n_components + 1, self.width + 1))
         matrix.reshape(-1)[self._places] = values
         matrix = matrix[1:] + matrix[0]
-        return Mixture(self.kind, matrix[:, :-1], matrix[:, -1])
+        return Mixture(self.kind, list(matrix[:, :-1]), matrix[:, -1])
 
     def gradient(self, matrix: Array) -> Array:
         """By name, from one row a component with the bias's derivative last."""

@@ -1,11 +1,14 @@
 """What counts as a word."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
+from scarfpy._ext.topology import find_labels
 from scarfpy.data.types import Array
 
 EPSILON = "<eps>"
@@ -50,16 +53,21 @@ class NonWords:
             word[:2] == "++" and word[-2:] == "++" and len(word) >= 4
         )
 
-    def mask(self, words: Iterable[str]) -> Array:
+    def mask(self, words: Sequence[str]) -> Array:
         """True for each real word."""
-        labels = self.labels
-        # Only a label that starts with one of these needs the full test.
-        real = [w not in labels and (w[:1] not in "[+<" or w not in self) for w in words]
-        return np.array(real, bool)
+        real = np.ones(len(words), bool)
+        for i in find_labels(words, self._initials):
+            real[i] = words[i] not in self
+        return real
 
     def strip(self, words: Iterable[str]) -> tuple[str, ...]:
         """The real words among `words`."""
-        return tuple(word for word in words if word not in self)
+        listed = tuple(words)
+        return tuple(compress(listed, self.mask(listed).tolist()))
+
+    @cached_property
+    def _initials(self) -> str:
+        return "".join({"[", "+", "<", *(label[:1] for label in self.labels)})
 
 
 NON_WORDS = NonWords()

@@ -96,7 +96,7 @@ def _generators(
     streams: Mapping[str, Orders],
     lexicons: Mapping[str, Lexicon],
     use_baseline: bool,
-    lexicalised: Iterable[str],
+    lexicalised: Collection[str],
     has_lm: bool,
     lm_from_lattice: bool = False,
 ) -> list[Generator]:
@@ -106,7 +106,7 @@ def _generators(
     return [
         insertions,
         Annotations(frozenset(computed), has_lm, lm_from_lattice),
-        Lexicalised(frozenset(lexicalised)),
+        *([Lexicalised(frozenset(lexicalised))] if lexicalised else []),
         *([baseline] if use_baseline else []),
         *stream_generators(streams, lexicons),
     ]

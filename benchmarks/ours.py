@@ -1,0 +1,58 @@
+"""scarfpy's side of the training and rescoring rows of speed.py."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+import scarfpy
+from scarfpy.crf.compiled import Compiled
+from scarfpy.crf.compiler import Compiler
+from scarfpy.crf.graph import Grammar
+from scarfpy.crf.optimisers import rprop_step
+from scarfpy.crf.trainer import Plan, Trainer
+from scarfpy.crf.workers import Threads
+from scarfpy.features import selection
+
+ALL_FEATURES = "existence:2,expectation:1,levenshtein"
+"""The best setup of the SCARF report, which is more than `scarfpy train` uses by default."""
+
+WARM_UP = 10
+
+
+def compile_corpus(data, threads: int, risk: str | None = None) -> Compiled:
+    split, lexicons = data.train, {"phone": scarfpy.read_lexicon(data.lexicon)}
+    streams = {"phone": split.phones}
+    corpus = scarfpy.Corpus(
+        split.lattices, text=split.text, baseline=split.baseline, streams=streams
+    )
+    orders = {"phone": selection.parse_orders("phone", ALL_FEATURES)}
+    generators = selection.for_training([next(iter(corpus))], lexicons, orders, (), has_lm=True)
+    grammar = Grammar({"lm": data.lm})
+    generators.append(grammar.unknown_words)
+    compiler = Compiler(generators, grammar, lexicons, numerator="oracle", risk=risk)
+    return Compiled(Threads(threads), compiler, corpus, None)
+
+
+def iterate(compiled: Compiled, plan: Plan) -> Callable[[], np.ndarray]:
+    """One whole Rprop iteration a call: features, both sums, the gradient and the update."""
+    trainer = Trainer(plan, compiled.features(["lattice_posterior"]), compiled, None)
+    problem = trainer.problem(trainer.stages[-1], {})
+    state = trainer.start(trainer.stages[-1], problem, {})
+
+    def iteration() -> np.ndarray:
+        nonlocal state
+        state = rprop_step(problem, state, problem.penalised(state.weights)[1])
+        return state.weights
+
+    for _ in range(WARM_UP):
+        iteration()
+    return iteration
+
+
+def training_iteration(data, threads: int) -> Callable[[], np.ndarray]:
+    return iterate(compile_corpus(data, threads), Plan())
+
+
+def rescorer(lm, weights: Mapping[str, float]) -> Callable[[list], list[float]]:
+    """The whole public call: checks, features, composition, the best path and log Z."""
+    return lambda lattices: [h.score for h in scarfpy.decode(weights, lattices, lm=lm, threads=1)]
