@@ -9,19 +9,21 @@ import numpy as np
 cimport cython
 from cpython.conversion cimport PyOS_string_to_double
 from cpython.unicode cimport PyUnicode_DecodeUTF8
-from libc.math cimport INFINITY, NAN, fabs, floor, isfinite, isnan
+from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy
 
 cdef enum:
     LONGEST_NUMBER = 400
-    MOST_SLF_FIELDS = 100
+    MOST_SLF_VALUES = 1 << 25
     MAX_WHOLE = 1 << 30  # MAX_FRAME of scarfpy/data/types.py
 
 cdef double[23] POWERS_OF_TEN = [
     1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16,
     1e17, 1e18, 1e19, 1e20, 1e21, 1e22,
 ]
+
+MAX_SLF_VALUES = MOST_SLF_VALUES  # lines times kinds of field, for the nodes and for the links
 
 
 class Malformed(Exception):
@@ -41,7 +43,7 @@ cdef inline bint is_digit(uint8_t c) noexcept:
 
 
 cdef inline bint is_whole(double value) noexcept:
-    return fabs(value) <= MAX_WHOLE and value == floor(value)
+    return fabs(value) <= MAX_WHOLE and value == <int64_t>value
 
 
 @cython.final
@@ -56,15 +58,18 @@ cdef class Table:
 
     cdef inline Py_ssize_t add(self) except -1:
         if self.n == self.cells.shape[0]:
-            larger = np.empty((4 * self.n, self.cells.shape[1]))
+            larger = np.empty((2 * self.n, self.cells.shape[1]))
             larger[: self.n] = self.cells
             self.cells = larger
         self.n += 1
         return self.n - 1
 
-    cdef inline int add_cell(self, Py_ssize_t row, Py_ssize_t column, double value) except -1:
-        cdef Py_ssize_t i = self.add()
-        self.cells[i, 0], self.cells[i, 1], self.cells[i, 2] = row, column, value
+    cdef int widen(self) except -1:
+        """Doubles the width, with NaN. The spare rows go, since they would grow too."""
+        cdef Py_ssize_t width = self.cells.shape[1]
+        wider = np.full((self.n, 2 * width), NAN)
+        wider[:, :width] = self.cells[: self.n]
+        self.cells = wider
         return 0
 
     cdef columns(self):
@@ -102,9 +107,7 @@ cdef class Strings:
                     return entry
             slot = (slot + 1) & mask
         entry = len(self.found)
-        self.found.append(
-            PyUnicode_DecodeUTF8(<const char*>&self.text[begin], length, "replace") if length else ""
-        )
+        self.found.append(PyUnicode_DecodeUTF8(<const char*>&self.text[begin], length, "replace"))
         self.slots[slot] = entry + 1
         self.entries[entry, 0], self.entries[entry, 1] = begin, length
         self.entries[entry, 2], self.entries[entry, 3] = code, -1
@@ -172,6 +175,13 @@ cdef class Cursor:
             i += 1
         self.at = i
 
+    cdef void skip_padding(self) noexcept:
+        """Moves over the blanks of `a=  -1.5`, but not over those of the empty `a= l=0`."""
+        cdef Py_ssize_t before = self.at
+        self.more()
+        self.token(c'=')
+        self.at = before if self.text[self.at] == c'=' else self.begin
+
     cdef void quoted_token(self) noexcept:
         """An HTK string. A quote that is never closed is a letter, as in 'em."""
         cdef Py_ssize_t i = self.at + 1
@@ -192,7 +202,7 @@ cdef class Cursor:
             i += 1 + (self.text[i] == c'\\' and self.text[i + 1] != 10)
         self.at = i
 
-    cdef double number(self, uint8_t stop=32) except? -1:
+    cdef inline double number(self, uint8_t stop=32) except? -1:
         """Reads a token as a correctly rounded number. NaN if it is not one."""
         cdef Py_ssize_t begin = self.at, i = begin, first, point = -1, n_digits
         cdef uint64_t digits = 0
@@ -300,43 +310,49 @@ def scarf(const uint8_t[::1] text):
             value = cursor.number(c',')
             if not isfinite(value):
                 raise cursor.wrong(f"a finite number for {names.found[name]}")
-            cells.add_cell(row, name, value)
+            i = cells.add()
+            cells.cells[i, 0], cells.cells[i, 1], cells.cells[i, 2] = row, name, value
         cursor.finish_line()
     return words.found, arcs.columns(), names.found, cells.columns()
 
 
 @cython.final
 cdef class SlfRows:
-    """The node lines or the link lines of an SLF lattice."""
+    """The node lines or the link lines of an SLF lattice, as a line number and then the fields."""
 
     cdef Strings names
-    cdef Table cells
-    cdef Py_ssize_t n
+    cdef Table rows
     cdef dict not_numbers
+    cdef int32_t[::1] letters  # the column of each one-letter name, or 0
 
     def __cinit__(self, const uint8_t[::1] text):
-        self.names, self.cells, self.not_numbers = Strings(text), Table(3), {}
+        self.names, self.rows, self.not_numbers = Strings(text), Table(7), {}
+        self.letters = np.zeros(256, np.int32)
 
     cdef int read_line(self, Cursor cursor, Strings words) except -1:
-        cdef Py_ssize_t name, begin
+        cdef Py_ssize_t row, column, begin
         cdef bint is_word
         cdef double value
-        self.cells.add_cell(self.n, 0, cursor.line)
-        self.n += 1
+        self.check_size(cursor)
+        row = self.rows.add()
+        for column in range(1, self.rows.cells.shape[1]):
+            self.rows.cells[row, column] = NAN
+        self.rows.cells[row, 0] = cursor.line
         while cursor.more() and cursor.text[cursor.at] != c'#':
-            cursor.token(c'=')
-            begin = cursor.begin
-            if cursor.text[cursor.at] != c'=' or cursor.at == begin:
-                raise cursor.wrong("name=value")
+            begin = cursor.at
+            column = self.letters[cursor.text[begin]] if cursor.text[begin + 1] == c'=' else 0
+            if column:
+                cursor.at += 1
+            else:
+                column = self.read_name(cursor)
+            if not isnan(self.rows.cells[row, column]):
+                raise cursor.wrong("each field once")
             is_word = cursor.text[begin] == c'W' and (
                 cursor.at == begin + 1 or (cursor.at == begin + 4 and cursor.last() == "WORD")
             )
-            name = self.names.number(begin, cursor.at)
-            if name >= MOST_SLF_FIELDS:
-                raise cursor.wrong(f"at most {MOST_SLF_FIELDS} kinds of field")
-            if self.names.repeats(name, self.n):
-                raise cursor.wrong("each field once")
             cursor.at += 1
+            if is_blank(cursor.text[cursor.at]):
+                cursor.skip_padding()
             if is_word:
                 cursor.quoted_token()
                 value = words.number(cursor.begin, cursor.at)
@@ -345,26 +361,42 @@ cdef class SlfRows:
                 if not isfinite(value):
                     cursor.at, value = cursor.begin, NAN
                     cursor.quoted_token()
-                    if self.names.found[name] not in self.not_numbers:
-                        self.not_numbers[self.names.found[name]] = cursor.line, cursor.last()[:40]
-            self.cells.add_cell(self.n - 1, name + 1, value)
+                    name = self.names.found[column - 1]
+                    if name not in self.not_numbers:
+                        self.not_numbers[name] = cursor.line, cursor.last()[:40]
+            self.rows.cells[row, column] = value
+        return 0
+
+    cdef Py_ssize_t read_name(self, Cursor cursor) except -1:
+        cdef Py_ssize_t column
+        cursor.token(c'=')
+        if cursor.text[cursor.at] != c'=' or cursor.at == cursor.begin:
+            raise cursor.wrong("name=value")
+        column = self.names.number(cursor.begin, cursor.at) + 1
+        self.check_size(cursor)
+        if column == self.rows.cells.shape[1]:
+            self.rows.widen()
+        if cursor.at == cursor.begin + 1:
+            self.letters[cursor.text[cursor.begin]] = column
+        return column
+
+    cdef inline int check_size(self, Cursor cursor) except -1:
+        if self.rows.n * len(self.names.found) > MOST_SLF_VALUES:
+            raise Malformed(
+                cursor.line, f"lines times kinds of field pass the limit of {MOST_SLF_VALUES}"
+            )
         return 0
 
     cdef result(self):
-        cdef Py_ssize_t i
-        cdef double[:, ::1] cells = self.cells.cells
-        table = np.full((len(self.names.found) + 1, self.n), NAN)
-        cdef double[:, ::1] view = table
-        for i in range(self.cells.n):
-            view[<Py_ssize_t>cells[i, 1], <Py_ssize_t>cells[i, 0]] = cells[i, 2]
+        table = self.rows.columns()[: len(self.names.found) + 1].copy()
         return table[0], dict(zip(self.names.found, table[1:])), self.not_numbers
 
 
 def slf(const uint8_t[::1] text):
     """The first SLF lattice of a text: up to a `.` line, or a header line that follows links.
 
-    Returns the bytes and lines used, the first `Malformed` or None, the header as (line, name,
-    value), the words with their quotes, the nodes and the links. Each of the last two is (lines,
+    Returns the bytes and lines used, the first `Malformed` or None, the header as (name, value),
+    the words with their quotes, the nodes and the links. Each of the last two is (lines,
     {field: column}, {field: the first (line, text) that is not a finite number}). Columns hold
     NaN where there is no number, and W= as an index of the words.
     """
@@ -386,7 +418,7 @@ def slf(const uint8_t[::1] text):
                 (nodes if first == c'I' else links).read_line(cursor, words)
             else:
                 fields = slf_header_line(cursor)
-                if links.n and fields[0][1] not in ("start", "end"):
+                if links.rows.n and fields[0][0] not in ("start", "end"):
                     cursor.at, cursor.line = end, end_line  # comments go with what they precede
                     break
                 header += fields
@@ -406,11 +438,10 @@ cdef list slf_header_line(Cursor cursor):
         if cursor.text[cursor.at] == c'=' and name:
             cursor.at += 1
             cursor.quoted_token()
-            fields.append((cursor.line, name, cursor.last()))
+            fields.append((name, cursor.last()))
         elif fields:  # an unquoted value with blanks in it
-            fields[len(fields) - 1] = fields[len(fields) - 1][:2] + (
-                f"{fields[len(fields) - 1][2][:1000]} {name}",
-            )
+            key, value = fields.pop()
+            fields.append((key, f"{value[:1000]} {name}".lstrip()))
             cursor.at += not name
         else:
             raise cursor.wrong("name=value")

@@ -3,14 +3,14 @@ from scarfpy.data.types import Array
 _Buffer = bytes | bytearray | memoryview
 _SlfRows = tuple[Array, dict[str, Array], dict[str, tuple[int, str]]]
 
+MAX_SLF_VALUES: int
+
 class Malformed(Exception): ...
 
 def scarf(text: _Buffer) -> tuple[list[str], Array, list[str], Array]: ...
 def slf(
     text: _Buffer,
-) -> tuple[
-    int, int, Malformed | None, list[tuple[int, str, str]], list[str], _SlfRows, _SlfRows
-]: ...
+) -> tuple[int, int, Malformed | None, list[tuple[str, str]], list[str], _SlfRows, _SlfRows]: ...
 def fst_text(text: _Buffer) -> tuple[list[str], Array]: ...
 def fst_binary(
     data: _Buffer, n_states: int, n_parts: int, cost_size: int, limit: int

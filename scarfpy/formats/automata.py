@@ -12,7 +12,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -63,12 +63,19 @@ class Automaton:
         return Entry(id, self.n_states, n_arcs, partial(_build, self, options))
 
 
+def automaton_of(entry: Entry) -> Automaton:
+    """What an entry of the Kaldi and OpenFst readers holds. A broken one raises its Fault."""
+    if not isinstance(entry.build, partial):
+        entry.build("")
+    return cast(partial, entry.build).args[0]
+
+
 def _build(automaton: Automaton, options: Options, id: str) -> Lattice:
     rows, lines = automaton.rows, automaton.lines
     costs = np.stack([rows.cost, rows.second_cost])
-    refuse(~(costs > -np.inf).all(axis=0), lines, "a cost is NaN or minus infinity; correct it")
+    refuse(~(costs.min(axis=0) > -np.inf), lines, "a cost is NaN or minus infinity; correct it")
     is_final = rows.target < 0
-    possible = (costs < np.inf).all(axis=0)
+    possible = costs.max(axis=0) < np.inf
     # The last line about a state decides whether it is final.
     finals = np.flatnonzero(is_final)[::-1]
     finals = finals[np.unique(rows.source[finals], return_index=True)[1]]

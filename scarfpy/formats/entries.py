@@ -7,6 +7,7 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
+from scarfpy._ext import topology
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.types import FRAME_SHIFT, MAX_FRAME, Array, PathLike
 from scarfpy.errors import ScarfError, UtteranceError
@@ -16,8 +17,8 @@ log = logging.getLogger(__name__)
 MAX_COUNT = 10**8
 """The most states or arcs that one lattice may declare."""
 
-MAX_VALUES = 2**28
-"""The most annotation values, arcs times names, in one lattice. They take 2 GiB."""
+MAX_VALUES = 10**8
+"""The most annotation values, arcs times names, in one lattice. They take 800 MB."""
 
 AM, LATTICE_LM, POSTERIOR = "am", "lattice_lm", "lattice_posterior"
 
@@ -60,6 +61,16 @@ def refuse(bad: Array, lines: Array | None, reason: str) -> None:
     """Raise a Fault at the first row that `bad` marks, if any."""
     if bad.any():
         raise Fault(reason, None if lines is None else lines[bad.argmax()])
+
+
+def refuse_cycles(source: Array, target: Array) -> None:
+    """Where a file declares no start and end, a loop through one makes a dead end pass for it."""
+    states, dense = np.unique(np.append(source, target), return_inverse=True)
+    everyone = np.arange(len(states), dtype=np.int32)
+    tails = np.append(dense[: len(source)], np.full(len(states), len(states))).astype(np.int32)
+    heads = np.append(dense[len(source) :], everyone).astype(np.int32)
+    if topology.order_states(tails, heads, len(states) + 1, len(states), everyone) is None:
+        raise Fault("the lattice is cyclic, like a grammar network; give a recogniser's output")
 
 
 @dataclass

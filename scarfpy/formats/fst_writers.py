@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -83,17 +84,22 @@ def encode_fst_text(lattice: Lattice, options: Options, numbering: Numbering) ->
 
 def encode_fst(lattice: Lattice, options: Options, numbering: Numbering) -> bytes:
     """A binary vector FST of standard arcs that holds the symbols of its own words."""
-    kaldifst = require("kaldifst", "fst")
     ids = numbering.ids(lattice)
     largest = np.abs(_costs(lattice, AM)).max() + np.abs(_costs(lattice, LATTICE_LM)).max()
     if max(ids) >= 2**31 or largest > np.finfo(np.float32).max:
         raise UtteranceError(lattice.id, "a score or a word's number is too large for an FST")
     text = encode_fst_text(lattice, options, numbering).decode()
+    return compile_binary(text, {**dict(zip(ids, lattice.words, strict=True)), 0: EPSILON})
+
+
+def compile_binary(text: str, symbols: Mapping[int, str]) -> bytes:
+    """The binary file of a transducer's text. OpenFst ends the process if the text is not valid."""
+    kaldifst = require("kaldifst", "fst")
     fst = kaldifst.compile(text, keep_state_numbering=True)
-    symbols = kaldifst.SymbolTable("words")
-    for id, word in sorted({**dict(zip(ids, lattice.words, strict=True)), 0: EPSILON}.items()):
-        symbols.add_symbol(word, id)
-    fst.input_symbols = fst.output_symbols = symbols
+    table = kaldifst.SymbolTable("words")
+    for id, word in sorted(symbols.items()):
+        table.add_symbol(word, id)
+    fst.input_symbols = fst.output_symbols = table
     with tempfile.TemporaryDirectory(prefix="scarfpy-") as folder:  # it writes only to a path
         if not fst.write(path := os.path.join(folder, "lattice.fst")):
             raise ScarfError(f"{folder}: cannot write; set TMPDIR to a folder with free space")

@@ -1,6 +1,7 @@
 """Saying what a file is and holds."""
 
 import os
+import re
 import sys
 from typing import Any
 
@@ -12,12 +13,14 @@ from scarfpy.formats.describe import describe_text
 from scarfpy.formats.entries import Options
 from scarfpy.formats.lattices import NotLatticeError, find_lattices
 from scarfpy.formats.lm import describe_lm
-from scarfpy.formats.symbols import read_symbols
-from scarfpy.formats.text import first_lines, split_fields
+from scarfpy.formats.symbols import is_id
+from scarfpy.formats.text import read_lines, split_fields
 from scarfpy.formats.textgrid import split_tier, textgrid_files
 from scarfpy.progress import progress
 
 Description = dict[str, Any]
+
+_NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)(e[-+]?[0-9]+)?")
 
 
 def describe(
@@ -45,7 +48,7 @@ def describe(
     except NotLatticeError:
         if not (is_file or textgrid_files(path)):
             raise
-        return _describe_symbols(path) or describe_text(path, on_error=on_error)
+        return _describe_pairs(path) or describe_text(path, on_error=on_error)
     if is_file and (other := _other_reading(path, found)):
         return other
     for failure in failures:
@@ -124,11 +127,18 @@ def _describe_stored(path: PathLike) -> Description | None:
     return {"format": kind, "version": stored.version, "bytes": os.path.getsize(path), **details}
 
 
-def _describe_symbols(path: PathLike) -> Description | None:
-    """A symbol table starts with the symbol numbered 0, and has a number for each."""
-    if os.path.isdir(path) or [split_fields(line)[1:] for line in first_lines(path, 1)] != [["0"]]:
+def _describe_pairs(path: PathLike) -> Description | None:
+    """Lines of a name and a number: a symbol table, which starts at 0, or weights."""
+    if os.path.isdir(path):
         return None
-    try:
-        return {"format": "symbols", "symbols": len(read_symbols(path))}
-    except ScarfError:
-        return None
+    numbers = []
+    for _, line in read_lines(path):
+        if fields := split_fields(line):
+            if len(fields) != 2 or not _NUMBER.fullmatch(fields[1]):
+                return None
+            numbers.append(fields[1])
+    if not all(map(is_id, numbers)):
+        return {"format": "weights", "weights": len(numbers)}
+    if numbers[:1] == ["0"] and len(set(numbers)) == len(numbers):
+        return {"format": "symbols", "symbols": len(numbers)}
+    return None

@@ -24,7 +24,7 @@ _CONTENT = re.compile(rb"(?m)^[ \t]*([^#\s].*)")
 _NUMBER = rb"[-+]?(?:[\d.]+(?:e[-+]?\d+)?|inf|infinity|nan|badnumber)"
 _SLF_FIELD = re.compile(rb"(V|VERSION|U|UTTERANCE|N|NODES|I|J|base|start|lmname|lmscale)=")
 _SPAN = re.compile(rb"[-+]?[\d.]+\s+[-+]?[\d.]+\s+\S")
-_FST_ARC = re.compile(rb"\d+\s+\d+(\s+\S+){1,3}\s*$")
+_FST_ARC = re.compile(rb"(?i)\d+\s+\d+(\s+\S+){1,2}(\s+%s)?\s*$" % _NUMBER)
 _FST_FINAL = re.compile(rb"(?i)\d+(\s+%s)?\s*$" % _NUMBER)
 _KALDI_WEIGHT = re.compile(rb"(?i)\d+\s(.*\s)?%s,%s(,[\d_]*)?\s*$" % (_NUMBER, _NUMBER))
 _ARCHIVE_FAULTS = (tarfile.TarError, zipfile.BadZipFile, zlib.error, LZMAError, EOFError, OSError)
@@ -104,8 +104,8 @@ def text_format(head: bytes) -> str | None:
         return "scarf"
     if any(_KALDI_WEIGHT.match(line) for line in lines):
         return "kaldi"
-    keys = [not (_FST_ARC.match(line) or _FST_FINAL.match(line)) for line in lines]
-    if not any(keys) and len(lines[0].split()) > 1:
+    fits = [bool(_FST_ARC.match(line) or _FST_FINAL.match(line)) for line in lines]
+    if fits[0] and len(lines[0].split()) > 1 and 4 * sum(fits) >= 3 * len(fits):
         return "fst"
     if len(lines) > 1 and len(lines[0].split()) == 1 and _SPAN.match(lines[1]):
         return "kaldi" if lines[1].split()[0] == b"0" else "scarf"

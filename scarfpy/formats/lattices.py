@@ -24,6 +24,7 @@ _TEXT_READERS = {
     "nbest": nbest.read,
 }
 READ_FORMATS = tuple(_TEXT_READERS)
+_BATCH_LATTICES, _BATCH_ARCS = 16, 20_000
 
 
 class Found(NamedTuple):
@@ -64,13 +65,31 @@ def read_lattices(
     came before, goes to `on_error`.
     """
     options = Options(words, slf_times, frame_shift)
-    for found in find_lattices(path, format, options):
-        try:
-            lattice = found.build()
-        except UtteranceError as error:
-            report(error, on_error)
-        else:
-            yield lattice
+    for batch in _batches(find_lattices(path, format, options)):
+        for result in [_try_build(found) for found in batch]:
+            if isinstance(result, Lattice):
+                yield result
+            else:
+                report(result, on_error)
+
+
+def _try_build(found: Found) -> Lattice | UtteranceError:
+    try:
+        return found.build()
+    except UtteranceError as error:
+        return error
+
+
+def _batches(everything: Iterator[Found]) -> Iterator[list[Found]]:
+    """A few small lattices at a time: repeating one step keeps its code in the CPU's caches."""
+    batch, n_arcs = [], 0
+    for found in everything:
+        batch.append(found)
+        n_arcs += found.entry.n_arcs
+        if len(batch) == _BATCH_LATTICES or n_arcs >= _BATCH_ARCS:
+            yield batch
+            batch, n_arcs = [], 0
+    yield batch
 
 
 def find_lattices(path: PathLike, format: str | None, options: Options) -> Iterator[Found]:
@@ -83,7 +102,7 @@ def find_lattices(path: PathLike, format: str | None, options: Options) -> Itera
     else:
         everything = _read_files(path, files, format, options)
     seen: set[str] = set()
-    for found in everything:
+    for found in _salvage(path, everything):
         if found.id in seen:
             fault = Fault("an earlier lattice has the same id; rename or remove one of them")
             found = found._replace(entry=broken(found.id, fault))
@@ -99,7 +118,7 @@ def _read_files(
     skipped, n_read = [], 0
     for file in files:
         try:
-            yield from _read_file(file, format, options, in_folder=True)
+            yield from _salvage(file, _read_file(file, format, options, in_folder=True))
             n_read += 1
         except ScarfError as error:
             if isinstance(error, NotLatticeError) and not lattice_files.named_like_a_lattice(file):
@@ -130,23 +149,29 @@ def _read_file(
                 )
             ahead = [ahead[0]._replace(id=name)]
         entries = itertools.chain(ahead, entries)
-    started = False
+    for entry in entries:
+        yield Found(entry.id or name, path, format, entry)
+
+
+def _salvage(path: PathLike, everything: Iterator[Found]) -> Iterator[Found]:
+    """When an archive breaks off, the lattices before the break are still good."""
+    found = None
     try:
-        for entry in entries:
-            yield Found(entry.id or name, path, format, entry)
-            started = True
-    except ScarfError as error:  # such as a truncated gzip file: what came before it is good
-        if not started:
+        for found in everything:
+            yield found
+    except ScarfError as error:
+        if found is None:
             raise
-        id = f"(the rest of {os.path.basename(str(path))})"
-        yield Found(id, path, format, broken(id, Fault(str(error).removeprefix(f"{path}: "))))
+        id = f"(those after {found.id})"
+        fault = Fault(str(error).removeprefix(f"{path}: "))
+        yield Found(id, path, found.format, broken(id, fault))
 
 
 def _open(path: PathLike, format: str | None, options: Options) -> tuple[str, Iterator[Entry]]:
     chunks = read_chunks(path)
     try:
         head = next(chunks, b"")
-        if head.count(b"\n", 0, 2**13) < 50:
+        if head.count(b"\n", 0, 2**12) < 50:  # few lines may be too few to tell the format
             head += next(chunks, b"")
     except BinaryFileError as error:
         with open_bytes(path) as file:
@@ -155,7 +180,7 @@ def _open(path: PathLike, format: str | None, options: Options) -> tuple[str, It
             raise NotLatticeError(str(error)) from None
         return found, fst_binary.read(path, options)
     format = format or lattice_files.text_format(head)
-    if format is None or not head.strip():
+    if format is None or not head or head.isspace():
         first = head.lstrip().partition(b"\n")[0].decode()[:60]
         what = f"it starts with {first!r}" if first else "it is empty"
         raise NotLatticeError(

@@ -16,7 +16,7 @@ from scarfpy.data.lattice import Lattice, distinct_rows
 from scarfpy.data.types import Array, PathLike
 from scarfpy.errors import UtteranceError
 from scarfpy.formats import records
-from scarfpy.formats.entries import MAX_VALUES, Entry, Fault, Options, broken, refuse
+from scarfpy.formats.entries import MAX_VALUES, Entry, Fault, Options, broken, refuse, refuse_cycles
 from scarfpy.formats.text import split_fields
 
 _SPECIAL = r"([\\,=\s])"
@@ -96,6 +96,8 @@ def _parse(record: records.Record) -> Arcs:
 
 
 def _build(arcs: Arcs, id: str) -> Lattice:
+    if arcs.source is not None and arcs.target is not None:
+        refuse_cycles(arcs.source, arcs.target)
     timed = arcs.source is None or (arcs.start != 1).any() or arcs.end.any()
     return Lattice.from_arcs(
         id,
@@ -146,6 +148,3 @@ def _has_twins(lattice: Lattice) -> bool:
         len(distinct_rows(*columns)[0]) < lattice.n_arcs
         for columns in (segment, (*segment, *lattice.annotations.values()))
     )
-
-
-_escape = escape_name

@@ -21,6 +21,7 @@ from scarfpy.formats.entries import (
     Options,
     broken,
     refuse,
+    refuse_cycles,
 )
 from scarfpy.formats.slf_syntax import (
     LOG_SCORES,
@@ -48,10 +49,10 @@ class _Rows:
 
     def required(self, name: str, what: str) -> Array:
         """A field that is a whole number on every line."""
-        values = self.fields.get(name, np.full(len(self.lines), np.nan))
-        good = (np.abs(values) <= MAX_FRAME) & (values == np.rint(values))
-        refuse(~good, self.lines, f"expected {name}= with {what}; is the file cut or altered?")
-        return values.astype(np.int64)
+        values = self.fields[name] if name in self.fields else np.full(len(self.lines), np.nan)
+        whole = np.fmin(np.abs(values), MAX_FRAME).astype(np.int64)
+        refuse(whole != values, self.lines, f"expected {name}= with {what}; is the file cut short?")
+        return whole
 
     def words(self, count: int, null: int) -> Array:
         """Each line's index among the words, or `null`."""
@@ -86,12 +87,12 @@ def read(path: PathLike, chunks: Iterable[bytes], options: Options) -> Iterator[
             _Rows(lines + line, _shorten(columns), _shorten(texts, line))
             for lines, columns, texts in tables
         )
-        header = {LONG_HEADER.get(name, name): unescape(value) for _, name, value in fields}
+        header = {LONG_HEADER.get(name, name): unescape(value) for name, value in fields}
         id = header.get("U", "").strip() or None
         if id and (name := _FEATURE_FILE.search(id)):
             id = name[1]
         if error:
-            yield broken(id, Fault(f"{error.args[1]}; repair the SLF line", line + error.args[0]))
+            yield broken(id, Fault(f"{error.args[1]}; correct the SLF file", line + error.args[0]))
         elif header or len(nodes.lines) or len(links.lines):
             file = _File(path, header, text[at : at + min(used, 2000)], words, nodes, links)
             yield Entry(id, len(nodes.lines), len(links.lines), partial(_build, file, options))
@@ -106,7 +107,7 @@ def _extend(text: bytes, chunks: Iterator[bytes]) -> tuple[bytes, bool]:
     for chunk in chunks:
         parts.append(chunk)
         size += len(chunk)
-        if size >= max(4 * len(text), 2**22):
+        if size >= max(4 * len(text), 2**20):
             return b"".join(parts), False
     return b"".join(parts), True
 
@@ -165,6 +166,8 @@ def _build(file: _File, options: Options, id: str) -> Lattice:
     ids = nodes.required("I", "its number") if len(nodes.lines) else np.union1d(source, target)
     source, target = _locate(ids, nodes, links, source, target)
     initial, final = (_declared_node(file.header, name, ids) for name in ("start", "end"))
+    if initial is None or final is None:
+        refuse_cycles(source, target)
     words, null = _words(file), len(file.words)
     on_nodes, word = nodes.words(len(ids), null), links.words(len(source), null)
     frames = _node_frames(file, options, source, target)
@@ -235,25 +238,27 @@ def _spans(
     return before + 1, np.maximum(end, before)
 
 
-def _locate(ids: Array, nodes: _Rows, links: _Rows, source: Array, target: Array) -> Array:
+def _locate(
+    ids: Array, nodes: _Rows, links: _Rows, source: Array, target: Array
+) -> tuple[Array, Array]:
     """The rows of the nodes that the links leave and enter."""
-    wanted = np.stack([source, target])
     missing = "this link names a node that no I= line defines"
     if (ids == np.arange(len(ids))).all():
-        refuse(((wanted < 0) | (wanted >= len(ids))).any(axis=0), links.lines, missing)
-        return wanted
+        refuse(np.maximum(source, target) >= len(ids), links.lines, missing)
+        return source, target
+    wanted = np.stack([source, target])
     order = np.argsort(ids, kind="stable")
     if len(nodes.lines):
         refuse(np.diff(ids[order]) == 0, nodes.lines[order[1:]], "this node is defined twice")
     rows = order[np.searchsorted(ids[order], wanted).clip(max=len(ids) - 1)]
     refuse((ids[rows] != wanted).any(axis=0), links.lines, missing)
-    return rows
+    return rows[0], rows[1]
 
 
 def _declared_node(header: dict[str, str], name: str, ids: Array) -> int | None:
     if name not in header:
         return None
-    rows = np.flatnonzero(ids == _header_number(header, name, 0))
+    (rows,) = (ids == _header_number(header, name, 0)).nonzero()
     if len(rows) == 0:
         raise Fault(f"the header's {name}={header[name]} is not a node of the lattice")
     return int(rows[0])
@@ -272,21 +277,23 @@ def _ends(source: Array, target: Array, frames: Array | None, n_nodes: int) -> l
 def _node_frames(file: _File, options: Options, source: Array, target: Array) -> Array | None:
     """The frames before each node. Tools that know no times leave them out or write 0."""
     times = file.nodes.fields.get("t")
-    if times is None or not np.nan_to_num(times).any():
+    if times is None or not (np.abs(times) > 0).any():
         return None
     if (missing := np.isnan(times)).any():
-        # SRILM adds wordless nodes without times. Each takes the latest time that leads to it.
+        # SRILM adds wordless nodes without times. Each takes the latest time before it, or 0.
         null = len(file.words)
         real = np.array([word not in NON_WORDS for word in _words(file)])
         needed = real[file.nodes.words(len(times), null)]
         needed[target[real[file.links.words(len(target), null)]]] = True
         refuse(missing & needed, file.nodes.lines, "this node has no time (t=), though others do")
-        times = np.where(missing, np.nanmin(times), times)
+        times = np.where(missing, 0, times)
         into = missing[target]
         for _ in range(min(int(missing.sum()), _LONGEST_UNTIMED_RUN)):
             np.maximum.at(times, target[into], times[source[into]])
-    with np.errstate(over="ignore"):
-        return options.frames(times * _header_number(file.header, "tscale", 1))
+    if "tscale" in file.header:
+        with np.errstate(over="ignore"):
+            times = times * _header_number(file.header, "tscale", 1)
+    return options.frames(times)
 
 
 def _scores(rows: _Rows, base: float) -> dict[str, Array]:

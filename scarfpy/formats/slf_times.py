@@ -64,8 +64,8 @@ def _by_content(file: Evidence) -> tuple[str, str] | None:
     before, after = file.frames[file.source], file.frames[file.target]
     readings = file.word[file.source], file.word[file.target]
     real = np.array([word not in NON_WORDS for word in file.words])
-    instant = [np.count_nonzero(real[word] & (after <= before)) for word in readings]
-    if convention := _fewer(instant, np.count_nonzero(real[file.word]) / 2):
+    instant = [int(np.sum(real[word] & (after <= before))) for word in readings]
+    if convention := _fewer(instant, max(2, np.count_nonzero(real[file.word]) / 10)):
         return convention, "words would otherwise have no length"
     if (scores := file.link_fields.get("a")) is not None:
         scored = np.abs(scores) > 0

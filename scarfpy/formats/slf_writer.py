@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from scarfpy._ext.lattice_scan import MAX_SLF_VALUES
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.types import Array
 from scarfpy.data.words import EPSILON
@@ -12,6 +13,8 @@ from scarfpy.formats.slf_syntax import FIELD_OF, NULL, escape, field_name
 
 def encode(lattice: Lattice, options: Options) -> bytes:
     """One lattice with its words on links, which reads the same under both conventions."""
+    if lattice.n_arcs * (len(lattice.annotations) + 4) > MAX_SLF_VALUES:
+        raise UtteranceError(lattice.id, "it has too many annotations for SLF; write scarf instead")
     lines = [
         "VERSION=1.0",
         f"UTTERANCE={escape(lattice.id)}",
