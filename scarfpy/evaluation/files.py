@@ -5,9 +5,10 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from ctypes import c_float
 from dataclasses import replace
+from functools import partial
 
 from scarfpy.data.lattice import Lattice
-from scarfpy.data.types import PathLike
+from scarfpy.data.types import FRAME_SHIFT, PathLike
 from scarfpy.data.words import NON_WORDS, NonWords
 from scarfpy.errors import OnError, ScarfError, UtteranceError, report
 from scarfpy.evaluation.pairing import Scored
@@ -85,7 +86,7 @@ class Scorer:
         named = {(parts[0].file, parts[0].channel): id for id, parts in recordings.items()}
         found = {named.get(source, id): id for id, source in heard.sources.items()}
         missing, unscored = match_ids(self._references, found, "hypotheses")
-        entries = self._read_each(heard)
+        entries = self._read_each(heard.map(partial(_with_sound_times, heard.path)))
         references, hypotheses, speakers = {}, {}, {}
         for id, segments in recordings.items():
             for segment, share in _share_out(segments, entries.get(found.get(id, ""), [])):
@@ -130,6 +131,11 @@ def read_speakers(path: PathLike) -> dict[str, str]:
             )
         speakers[id] = fields[0]
     return speakers
+
+
+def _with_sound_times(path: PathLike, entries: list[ctm.Entry]) -> list[ctm.Entry]:
+    ctm.ctm_stream(path, entries, FRAME_SHIFT)  # refuses end times in place of durations
+    return entries
 
 
 def _scored_tokens(path: PathLike, entries: Sequence[ctm.Entry]) -> tuple[Token, ...]:

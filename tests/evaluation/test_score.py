@@ -228,5 +228,7 @@ def test_mistakes_are_named(cli, write):
     twice = cli("score", ref, write("twice", "u1 a b\nu2 c\nu2 d\n"), status=1)
     assert "utterance u2" in twice.stderr
     assert "0 sub, 1 del" in twice.stdout
+    ends = write("ends.ctm", "".join(f"f A {i} {i + 1} a\n" for i in range(6)))
+    assert "end times" in cli("score", write("r.stm", "f A s 0 6 a\n"), ends, status=1).stderr
     with pytest.raises(ScarfError, match="split it"):
         score({"u": "a b"}, {"u": ["a", "b"]})

@@ -15,6 +15,7 @@ from scarfpy.evaluation.plot.panels import FAINTEST, INK, RIGHT, SHADES, SOFT, W
 
 _FRAMES_A_LETTER = 2.0
 _FAINTEST_SILENCE = 0.2  # short pauses of little weight are everywhere, and say nothing
+_FEW_BUNDLES = 300  # up to so many, even those off the colour scale are worth drawing
 _GREYS = ("#f7f8f9", "#c3c9d1")
 
 
@@ -58,7 +59,9 @@ def lattice_boxes(
             bundle.posterior += sums[i]
             bundle.closest |= i in outlined
     bundles = [b for b in bundles if b.word or b.posterior >= _FAINTEST_SILENCE]
-    bundles.sort(key=lambda bundle: -max(bundle.posterior, 0.01 * bundle.closest))
+    if len(bundles) > _FEW_BUNDLES:
+        bundles = [b for b in bundles if b.closest or b.posterior >= FAINTEST]
+    bundles.sort(key=lambda bundle: -max(bundle.posterior, 0.2 * bundle.closest))
     return [_shaded(bundle) for bundle in bundles]
 
 

@@ -39,7 +39,12 @@ def curve(title: str, points: Sequence[tuple[float, float]], *, mark_lowest: boo
     """A value against the iteration, with its last or lowest point marked."""
     xs, ys = zip(*points, strict=True)
     whole = all(isinstance(value, int) for value in ys)
-    x, y = Axis.covering(xs, 52, 306, finest=1), Axis.covering(ys, 160, 10, finest=whole)
+    if mark_lowest:
+        # The first iterations are so much worse that they would flatten the part that matters.
+        ceiling = max(ys[len(ys) // 5 :])
+        points = points[next(i for i, value in enumerate(ys) if value <= ceiling) :]
+    x = Axis.covering(xs, 52, 306, finest=1)
+    y = Axis.covering([value for _, value in points], 160, 10, finest=whole)
     parts = [_label("iteration", 179, 194, "middle")]
     parts += [_label(f"{tick:g}", x(tick), 177, "middle") for tick in x.ticks]
     for tick in y.ticks:

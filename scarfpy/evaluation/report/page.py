@@ -16,7 +16,8 @@ body { background: var(--paper); color: var(--ink); font: 15px/1.5 system-ui, sa
   max-width: 62rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
 h1 { font-size: 1.6rem } h3 { font-size: 1rem; margin: 1.2rem 0 .3rem }
 h2 { font-size: 1.2rem; margin: 2.2rem 0 .5rem; border-bottom: 1px solid var(--rule) }
-small, footer, .note { color: var(--soft); font-size: .87rem } footer { margin-top: 3rem }
+small, footer, .note { color: var(--soft); font-size: .87rem; font-weight: 400 }
+footer { margin-top: 3rem }
 .row { display: flex; flex-wrap: wrap; gap: 1rem }
 .row > * { flex: 1 1 17rem; min-width: 0; margin: 0 } .row > figure { max-width: 30rem }
 .row > .tile { flex-basis: 9rem; background: var(--tile); border-radius: 6px; padding: .7rem 1rem }
@@ -27,8 +28,8 @@ th, td { padding: .25rem .6rem; border-bottom: 1px solid var(--rule); text-align
   white-space: nowrap }
 th { color: var(--soft); font-weight: 500; font-size: .87rem }
 .left { text-align: left } td.left { white-space: normal }
-.chip { display: inline-block; margin-right: .8rem; font-size: .87rem }
-svg { display: block; margin-left: auto } figure svg { width: 100% }
+.chip { display: inline-block; white-space: nowrap; margin-right: .8rem; font-size: .87rem }
+svg { display: block; margin-left: auto } figure svg { width: 100%; overflow: visible }
 svg text { fill: var(--soft); font-size: 11px } svg .grid { stroke: var(--rule) }
 .new { color: var(--new) } .old { color: var(--old) } .good { color: var(--good) }
 .bad { color: var(--bad) } svg .mark { fill: currentColor }

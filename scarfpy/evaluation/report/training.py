@@ -36,7 +36,7 @@ def weights_by_group(weights: Mapping[str, float]) -> Iterator[Element]:
         yield el("h2", "Weights by group")
     if single:
         largest = max(map(abs, single.values()))
-        rows = ([name, f"{v:+.4g}", charts.bar(v, largest)] for name, v in single.items())
+        rows = ((name, f"{v:+.4g}", charts.bar(v, largest)) for name, v in single.items())
         yield el("div", table(["Feature", "Weight", ""], rows), style="max-width: 30rem")
         yield el(
             "p",
