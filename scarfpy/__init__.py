@@ -5,12 +5,13 @@ that the command line starts quickly.
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 __version__ = "0.1.0"
 
 _PUBLIC = {
     "annotation": ["annotate"],
+    "autograd": ["SegmentalLoss"],
     "corpus": ["Corpus"],
     "crf.decoding": ["decode"],
     "crf.explanation": ["explain"],
@@ -18,30 +19,36 @@ _PUBLIC = {
     "crf.training": ["train"],
     "data.hypothesis": ["Hypothesis"],
     "data.lattice": ["Lattice"],
+    "data.lattice_free": ["AllSegments"],
     "data.lexicon": ["Lexicon"],
     "data.ngram": ["NgramModel"],
     "data.stream": ["Stream"],
     "data.utterance": ["Utterance"],
     "data.words": ["NonWords"],
     "errors": ["ScarfError", "UtteranceError"],
+    "estimator": ["SegmentalCRF"],
     "evaluation.wer": ["Score", "compare", "oracle_score", "score"],
+    "experiment": ["run_experiment"],
     "features.protocol": ["Evidence"],
+    "formats.annotations": ["write_annotations"],
     "formats.hypotheses": ["write_hypotheses"],
     "formats.lattices": ["read_lattices", "write_lattices"],
     "formats.lexicon": ["read_lexicon"],
     "formats.lm": ["read_lm"],
     "formats.streams": ["read_streams", "write_streams"],
     "formats.transcripts": ["read_transcripts"],
+    "recognizer": ["recognize"],
+    "sample": ["sample_folder"],
 }
 _HOME = {name: module for module, names in _PUBLIC.items() for name in names}
 __all__ = sorted(_HOME)
 
-if not TYPE_CHECKING:
 
-    def __getattr__(name: str) -> Any:
-        if name not in _HOME:
-            raise AttributeError(f"module 'scarfpy' has no attribute {name!r}")
-        return getattr(importlib.import_module(f"scarfpy.{_HOME[name]}"), name)
+def __getattr__(name: str) -> Any:
+    if name not in _HOME:
+        raise AttributeError(f"module 'scarfpy' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"scarfpy.{_HOME[name]}"), name)
 
-    def __dir__() -> list[str]:
-        return [*globals(), *__all__]
+
+def __dir__() -> list[str]:
+    return [*globals(), *__all__]

@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
 from os import PathLike as OsPath
@@ -64,14 +64,15 @@ class _Side:
 class Corpus:
     """Utterances in the order of `lattices`, read afresh, one at a time, on every iteration.
 
-    `text`, `baseline`, `alignments` and each of `streams` is a path or a mapping by id. An
-    utterance with a missing or malformed record goes to `on_error`, or raises UtteranceError
-    without one. A file that is unusable, or shares no id with the lattices, raises ScarfError.
+    `lattices` is a path or the lattices themselves. `text`, `baseline`, `alignments` and each of
+    `streams` is a path or a mapping by id. An utterance with a missing or malformed record goes to
+    `on_error`, or raises UtteranceError without one. A file that is unusable, or shares no id with
+    the lattices, raises ScarfError.
 
         corpus = Corpus("lattices/", text="text", streams={"phone": "phones.ctm"})
     """
 
-    lattices: PathLike
+    lattices: PathLike | Iterable[Lattice]
     _: KW_ONLY
     text: PathLike | Mapping[str, Sequence[str]] | None = None
     baseline: Streams | None = None
@@ -89,6 +90,8 @@ class Corpus:
 
     def __post_init__(self) -> None:
         check_frame_shift(self.frame_shift)
+        if isinstance(self.lattices, Iterator):
+            self.lattices = list(self.lattices)  # it must bear a second reading
         if isinstance(self.annotations, str | OsPath):
             self.annotations = [self.annotations]
         timed = partial(read_streams, frame_shift=self.frame_shift)
@@ -127,10 +130,12 @@ class Corpus:
     ) -> Iterator[Utterance]:
         tally: Counter[str] = Counter()
         total, on_error = 0, on_problem or self.on_error
-        options = self._options()
-        for lattice in read_lattices(
-            self.lattices, format=self.format, on_error=on_error, **options
-        ):
+        lattices = self.lattices
+        if isinstance(lattices, str | OsPath):
+            lattices = read_lattices(
+                lattices, format=self.format, on_error=on_error, **self._options()
+            )
+        for lattice in lattices:
             total += 1
             parts: dict[str, Any] = {"streams": {}}
             parts["lattice"] = fold_lattice(lattice, self.non_words) if self.fold_case else lattice
@@ -203,14 +208,18 @@ class Corpus:
         """Look ahead, so that the wrong file is one error and not one for every utterance."""
         if side.matched:
             return
-        lattices = find_lattices(self.lattices, self.format, Options(**self._options()))
+        lattices: Any = self.lattices
+        place = "the lattices given"
+        if isinstance(lattices, str | OsPath):
+            place = str(lattices)
+            lattices = find_lattices(lattices, self.format, Options(**self._options()))
         side.matched = any(side.key(found.id) is not None for found in lattices)
         if not side.matched:
             read_as = (
                 f", read as {DESCRIPTIONS[side.format]}," if side.format in DESCRIPTIONS else ""
             )
             raise ScarfError(
-                f"no utterance id in {side}{read_as} matches a lattice in {self.lattices}: "
+                f"no utterance id in {side}{read_as} matches a lattice in {place}: "
                 + checks.explain_ids(id, side.open())
             )
 

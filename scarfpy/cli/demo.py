@@ -1,26 +1,16 @@
 """`scarfpy demo`."""
 
 import logging
-from importlib.util import find_spec
-from pathlib import Path
 
 import click
 
 import scarfpy
 
 
-def sample_folder() -> Path:
-    """The installed sample set, or that of the checkout that is being run in place."""
-    spec = find_spec("scarfpy._sample")
-    return (
-        Path(spec.origin).parent if spec and spec.origin else Path(__file__).parents[2] / "lattices"
-    )
-
-
 @click.command("demo")
 def command() -> None:
     """Train on the sample set, rescore its test half, and print the word error rates."""
-    folder = sample_folder()
+    folder = scarfpy.sample_folder()
     logging.getLogger(__name__).info("the sample set is in %s", folder)
     lm = scarfpy.read_lm(folder / "lm.arpa.gz")
     lexicons = {"phone": scarfpy.read_lexicon(folder / "lexicon.txt")}

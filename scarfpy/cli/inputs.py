@@ -4,6 +4,7 @@ import functools
 import os
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
@@ -11,13 +12,15 @@ import click
 
 from scarfpy.corpus import Corpus
 from scarfpy.data.folding import fold_lexicon
+from scarfpy.data.lattice_free import AllSegments
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.types import FRAME_SHIFT
 from scarfpy.data.words import NON_WORDS, NonWords
-from scarfpy.errors import OnError, ScarfError
+from scarfpy.errors import OnError, ScarfError, UtteranceError
 from scarfpy.formats.lattices import READ_FORMATS
 from scarfpy.formats.lexicon import read_lexicon
-from scarfpy.formats.text import normalize
+from scarfpy.formats.streams import read_streams
+from scarfpy.formats.text import normalize, read_lines, split_fields
 from scarfpy.formats.textgrid import split_tier
 
 if TYPE_CHECKING:
@@ -30,7 +33,9 @@ Command = Callable[..., Any]
 class Inputs:
     """What the input options say. Nothing is read until it is asked for."""
 
-    lattices: str
+    lattices: str | None = None
+    labels: str | None = None
+    max_length: int | None = None
     text: str | None = None
     lm_path: str | None = None
     baseline: str | None = None
@@ -62,11 +67,16 @@ class Inputs:
         names = {f.name for f in fields(Corpus)} & {f.name for f in fields(self)}
         arguments = {name: getattr(self, name) for name in names}
         arguments |= {"format": self.lattice_format, "on_error": on_error}
-        return Corpus(**(arguments | overrides))
+        arguments |= overrides
+        if self.labels is not None and self.max_length is not None:
+            labels = [label for _, line in read_lines(self.labels) for label in split_fields(line)]
+            frames = _count_frames(arguments["streams"], self.frame_shift)
+            arguments["lattices"] = AllSegments(labels, self.max_length, frames, on_error)
+        return Corpus(**arguments)
 
     def dev(self, on_error: OnError = None) -> Corpus | None:
         """The held-out set, if there is one. Its side files default to the training set's."""
-        if self.dev_lattices is None:
+        if self.dev_lattices is None and not (self.labels and self.dev_streams):
             return None
         return self.corpus(
             on_error,
@@ -94,6 +104,16 @@ class Inputs:
     def lexicon(self, path: str) -> Lexicon:
         lexicon = read_lexicon(path)
         return fold_lexicon(lexicon, self.non_words) if self.fold_case else lexicon
+
+
+def _count_frames(streams: Mapping[str, str], frame_shift: float) -> dict[str, int]:
+    """For each utterance of the first stream, the last frame that any stream reaches."""
+    opened = [read_streams(path, frame_shift=frame_shift, tier=n) for n, path in streams.items()]
+    frames = dict.fromkeys(opened[0], 1)
+    for id in frames:
+        with suppress(UtteranceError):  # the corpus reports it
+            frames[id] = max(int(each[id].end.max(initial=1)) for each in opened if id in each)
+    return frames
 
 
 def input_options(*, training: bool = False) -> Callable[[Command], Command]:
@@ -159,11 +179,20 @@ def _named_paths(_: Any, __: Any, values: tuple[str, ...]) -> dict[str, str]:
 
 
 def _check(inputs: Inputs) -> None:
+    if inputs.labels or inputs.max_length:
+        if inputs.lattices or inputs.dev_lattices:
+            raise ScarfError(
+                "--labels and --max-length search without lattices; give one or the other"
+            )
+        if not (inputs.labels and inputs.max_length and inputs.streams):
+            raise ScarfError("lattice-free search needs --labels, --max-length and a --stream")
+    elif inputs.lattices is None:
+        raise click.UsageError("Missing option '--lattices'.")
     for flag, named in (("--dict", inputs.dicts), ("--dev-stream", inputs.dev_streams)):
         for name in sorted(named.keys() - inputs.streams.keys()):
             raise ScarfError(f"{flag} {name}=... has no stream; add --stream {name}=FILE")
     stray = sorted(name for name in inputs.given if name.startswith("dev_"))
-    if stray and inputs.dev_lattices is None:
+    if stray and inputs.dev_lattices is None and not (inputs.labels and inputs.dev_streams):
         flag = stray[0].replace("_", "-").replace("streams", "stream")
         raise ScarfError(f"--{flag} needs the held-out lattices; add --dev-lattices")
 
@@ -179,7 +208,11 @@ def _named(*names: str, help: str) -> Callable[[Any], Any]:
 
 
 _OPTIONS = [
-    _path("--lattices", metavar="PATH", required=True, help="A file, archive or folder."),
+    _path("--lattices", metavar="PATH", help="A file, archive or folder."),
+    _path("--labels", help="Search with no lattice, over the labels listed in this file."),
+    click.option(
+        "--max-length", type=click.IntRange(1), metavar="FRAMES", help="Their longest segment."
+    ),
     _path("--text", help="Transcripts: `id word ...`, TRN, SCARF, CTM, STM or TextGrids."),
     _path("--lm", "lm_path", help="ARPA or compiled LM. Default: the lattices' own LM scores."),
     _path("--baseline", help="The first pass's 1-best: CTM, SCARF stream or TextGrids."),

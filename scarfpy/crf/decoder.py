@@ -139,6 +139,12 @@ class Decoder:
     def loss(self, shard: Shard, objective: str, extra: Array | None = None) -> Loss:
         return evaluate(shard, self.mixture.take(shard.arrays["columns"]), objective, extra)
 
+    def gradient(self, shard: Shard, loss: Loss) -> Array:
+        """In the order of the model's weights."""
+        matrix = np.zeros((self.layout.n_components, self.layout.width + 1))
+        matrix[:, np.append(shard.arrays["columns"], -1)] = loss.gradient
+        return self.layout.gradient(matrix)
+
     def decode(self, utterance: Utterance, request: Request) -> Hypothesis:
         scored = self.scored(self.compiler.evidence(utterance))
         lattice, (path, score) = scored.lattice, scored.best()
@@ -180,9 +186,7 @@ class Decoder:
         loss = self.loss(shard, "likelihood")
         result: dict[str, Any] = {"log_likelihood": -float(loss.by_utterance[0])}
         if with_gradient:
-            matrix = np.zeros((self.layout.n_components, self.layout.width + 1))
-            matrix[:, np.append(shard.arrays["columns"], -1)] -= loss.gradient
-            gradient = self.layout.gradient(matrix).tolist()
+            gradient = (0.0 - self.gradient(shard, loss)).tolist()
             result["gradient"] = dict(zip(self.layout.names, gradient, strict=True))
         return result
 
