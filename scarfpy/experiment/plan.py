@@ -85,6 +85,7 @@ class Stage:
 class Plan:
     title: str
     lm: Path | None
+    words: Path | None
     inputs: Mapping[str, str]
     annotations: tuple[str, ...]
     dictionaries: Mapping[str, Path]
@@ -117,10 +118,10 @@ def _plan(top: Table, title: str, data: Path, locate: Callable[[str | Path], Pat
         usual = [data / place / "lm.arpa.gz" for place in (".", *FITTING_SPLITS, "test")]
         lm = next((file.absolute() for file in usual if file.exists()), None)
     annotations = files.take("annotations", tuple[str, ...], ())
-    inputs = files.some(dict.fromkeys([*LAYOUT, "words"], str))
-    for name in ("lexicon", "words"):
-        if shared := inputs.get(name):
-            inputs[name] = str(locate(shared).absolute())
+    inputs = files.some(dict.fromkeys(LAYOUT, str))
+    if "lexicon" in inputs:
+        inputs["lexicon"] = str(locate(inputs["lexicon"]).absolute())
+    words = files.take("words", str)
     streams = files.table("streams").each(str)
     dictionaries = files.table("dictionaries").each(str | None)
     files.finish()
@@ -154,7 +155,9 @@ def _plan(top: Table, title: str, data: Path, locate: Callable[[str | Path], Pat
                     f"{detector.first_pass!r} is not an earlier stage; list each stage's detectors"
                 )
     located = {name: file and locate(file) for name, file in dictionaries.items()}
-    return Plan(title, lm and locate(lm), inputs, annotations, located, stages)
+    return Plan(
+        title, lm and locate(lm), words and locate(words), inputs, annotations, located, stages
+    )
 
 
 def _detector(
@@ -200,6 +203,8 @@ def _stage(name: str, table: Table, usual: Stage, detectors: Mapping[str, Detect
         weights=table.take("weights", dict[str, float]),
     )
     table.finish()
+    if stage.weights == {}:
+        raise ScarfError(f"{table.place}.weights is empty; give some, or leave it out to train")
     return stage
 
 

@@ -6,13 +6,14 @@ import logging
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from scarfpy import __version__
 from scarfpy.errors import OnError, ScarfError, UtteranceError, report
 from scarfpy.formats.output import write_text
 
 log = logging.getLogger(__name__)
+
+Files = dict[str, Path]
 
 
 class Steps:
@@ -21,7 +22,7 @@ class Steps:
     def __init__(self, folder: Path, on_error: OnError) -> None:
         self.folder, self.on_error = folder, on_error
         self._digests: dict[tuple[int, ...], str] = {}
-        self._results: dict[str, Any] = {}
+        self._results: dict[str, Files] = {}
 
     def digest(self, path: Path) -> str:
         """A hash of a file's content, or of a folder's names and contents."""
@@ -45,16 +46,16 @@ class Steps:
     def do(
         self,
         name: str,
-        recipe: Callable[[], object],
-        make: Callable[[OnError], dict[str, Path]],
-    ) -> dict[str, Path]:
+        recipe: object,
+        make: Callable[[OnError], Files],
+    ) -> Files:
         """The files of a step, by any keys that `make` gives them.
 
-        `recipe` gives all that the step depends on, and so may do earlier steps. The utterances
+        `recipe` is all that the step depends on, in the form that `key` takes. The utterances
         that failed are reported even when the step is not done again.
         """
         if name not in self._results:
-            key = self.key([__version__, recipe()])
+            key = self.key([__version__, recipe])
             stamp = self.folder / ".steps" / f"{name.replace(' ', '.')}.json"
             files = self._recall(stamp, key)
             if files is None:
@@ -65,7 +66,7 @@ class Steps:
             self._results[name] = files
         return self._results[name]
 
-    def _recall(self, stamp: Path, key: str) -> dict[str, Path] | None:
+    def _recall(self, stamp: Path, key: str) -> Files | None:
         try:
             record = json.loads(stamp.read_bytes())
             files = {label: self.folder / place for label, place in record["files"].items()}
@@ -78,9 +79,7 @@ class Steps:
             report(failure, self.on_error)
         return files
 
-    def _make(
-        self, name: str, stamp: Path, key: str, make: Callable[[OnError], dict[str, Path]]
-    ) -> dict[str, Path]:
+    def _make(self, name: str, stamp: Path, key: str, make: Callable[[OnError], Files]) -> Files:
         failures = []
 
         def note(error: UtteranceError) -> None:

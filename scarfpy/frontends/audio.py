@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from scarfpy.data.types import Array, PathLike, frozen
 from scarfpy.errors import OnError, ScarfError, UtteranceError, report
+from scarfpy.formats.text import normalize, read_lines
 from scarfpy.frontends.cache import cached
 
 SAMPLE_RATE = 16000
@@ -28,13 +29,13 @@ def find_audio(path: PathLike, *, on_error: OnError = None) -> dict[str, Path]:
     place = Path(path)
     if place.is_dir():
         files = sorted(f for f in place.rglob("[!.]*") if f.suffix.lower() in SUFFIXES)
-        pairs = [(file.stem, file) for file in files]
+        pairs = [(normalize(file.stem), file) for file in files]
     elif not place.exists():
         raise ScarfError(f"{path}: no such file or folder; check the path")
     elif ".scp" in place.suffixes[-2:]:
         pairs = _read_scp(place, on_error)
     else:
-        pairs = [(place.stem, place)]
+        pairs = [(normalize(place.stem), place)]
     if not pairs:
         raise ScarfError(f"{path}: found no audio files ({' '.join(SUFFIXES)}); check the path")
     found: dict[str, Path] = {}
@@ -46,8 +47,6 @@ def find_audio(path: PathLike, *, on_error: OnError = None) -> dict[str, Path]:
 
 
 def _read_scp(path: Path, on_error: OnError) -> list[tuple[str, Path]]:
-    from scarfpy.formats.text import read_lines
-
     pairs = []
     for number, line in read_lines(path):
         fields = line.strip().split(maxsplit=1)

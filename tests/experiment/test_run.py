@@ -4,6 +4,7 @@ import shutil
 import pytest
 from synthetic_speech import write_corpus
 
+from scarfpy import Model
 from scarfpy.formats.transcripts import read_transcripts
 
 DETECTOR = """
@@ -59,8 +60,9 @@ def test_an_experiment_gains_and_then_redoes_only_what_changed(run, tmp_path):
     assert test["first pass"] == test["plain"] > 2 * test["final"] >= test["lattice oracle"] == 0
     assert [step for step in done(first) if step.startswith("fit")] == ["fit mlp"]
     assert "first pass" in (work / "report.html").read_text()
-    weights = (work / "stages" / "final" / "model").read_bytes()
-    assert (b"mlp.match" in weights, b'"again"' in weights, b"again." in weights) == (1, 1, 0)
+    weights = Model.load(work / "stages" / "final" / "model").weights
+    assert {"am", "baseline", "mlp", "mlp.match:M", "again"} <= weights.keys()
+    assert "again.match:M" not in weights
 
     shutil.move(data, tmp_path / "moved")
     shutil.copytree(tmp_path / "moved", data, copy_function=shutil.copy)

@@ -13,6 +13,11 @@ from scarfpy.data.stream import Stream
 from scarfpy.data.types import FRAME_SHIFT, Array, PathLike
 from scarfpy.detectors.core.recording import ANSWERS, PARTS, Example, Recording
 from scarfpy.errors import OnError, ScarfError, UtteranceError, report
+from scarfpy.formats.lattices import read_lattices
+from scarfpy.formats.lexicon import read_lexicon
+from scarfpy.formats.streams import read_streams
+from scarfpy.formats.text import normalize, read_lines, split_fields
+from scarfpy.formats.transcripts import read_transcripts
 from scarfpy.frontends.audio import Audio, find_audio
 
 log = logging.getLogger(__name__)
@@ -86,8 +91,6 @@ class Dataset:
     @cached_property
     def lexicon(self) -> Lexicon:
         """The dictionary; empty if there is none."""
-        from scarfpy.formats.lexicon import read_lexicon
-
         return read_lexicon(self.paths["lexicon"]) if "lexicon" in self.paths else Lexicon([])
 
     def recordings(self, needs: Sequence[str] = ()) -> list[Recording]:
@@ -149,19 +152,14 @@ class Dataset:
             files = find_audio(path, on_error=self.on_error)
             return {id: Audio(file, id=id, cache=self.cache) for id, file in files.items()}
         if part == "posteriors":
-            return {file.stem: file for file in sorted(path.rglob("*.npy"))}
+            return {normalize(file.stem): file for file in sorted(path.rglob("[!.]*.npy"))}
         if part == "lattice":
-            from scarfpy.formats.lattices import read_lattices
-
             lattices = read_lattices(path, words=self._words, on_error=self.on_error)
             return {lattice.id: lattice for lattice in lattices}
         if part == "text":
-            from scarfpy.formats.transcripts import read_transcripts
-
             return read_transcripts(path)
-        from scarfpy.formats.streams import read_streams
-
-        return _Remembered(read_streams(path, frame_shift=FRAME_SHIFT))
+        tier = "phones" if part == "phones" else "words"
+        return _Remembered(read_streams(path, frame_shift=FRAME_SHIFT, tier=tier))
 
     def _speaker(self, id: str) -> str | None:
         if "utt2spk" in self.paths and id not in self._speakers:
@@ -170,8 +168,6 @@ class Dataset:
 
     @cached_property
     def _speakers(self) -> dict[str, str]:
-        from scarfpy.formats.text import read_lines, split_fields
-
         speakers: dict[str, str] = {}
         path = self.paths.get("utt2spk")
         for number, line in read_lines(path) if path else ():

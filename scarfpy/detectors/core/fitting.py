@@ -10,6 +10,7 @@ from typing import Any
 
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.types import Array
+from scarfpy.detectors.common.align import check_times
 from scarfpy.detectors.common.frames import FrameDetector
 from scarfpy.detectors.common.states import phone_inventory, phone_name
 from scarfpy.detectors.core.dataset import Dataset
@@ -18,7 +19,9 @@ from scarfpy.detectors.core.kinds import find_kind, kind_name
 from scarfpy.detectors.core.options import Options, make_options
 from scarfpy.detectors.core.protocol import Detector
 from scarfpy.detectors.core.recording import Example, Training, by_speaker
-from scarfpy.errors import OnError, ScarfError, UtteranceError
+from scarfpy.errors import OnError, ScarfError, UtteranceError, report
+from scarfpy.frontends.framing import count_frames
+from scarfpy.progress import progress
 
 log = logging.getLogger(__name__)
 
@@ -53,6 +56,8 @@ def fit_detector(
         data.require([n for n in needs if n != "lexicon" or not lexicon], f"fitting {name}")
         examples, on_error = data.examples(needs), data.on_error
         lexicon = lexicon or data.lexicon
+        if "audio" in needs:
+            examples = [e for e in progress(examples, "reading") if _is_sound(e, needs, on_error)]
     else:
         examples = list(data)
     lexicon = lexicon or Lexicon([])
@@ -66,6 +71,19 @@ def fit_detector(
             return _cross_fit(cls, settings, examples, lexicon, phone_model)
         except UtteranceError as error:
             examples = without_culprit(examples, error, on_error)
+
+
+def _is_sound(example: Example, needs: Sequence[str], on_error: OnError) -> bool:
+    """Find bad audio now: a fault that turned up in a later fold would start the fit again."""
+    try:
+        n_frames = count_frames(len(example.audio.samples()))
+        for part in {"words", "phones"}.intersection(needs):
+            spans = example.part(part)
+            check_times(example.id, "alignment", spans.start, spans.end, n_frames)
+    except UtteranceError as error:
+        report(error, on_error)
+        return False
+    return True
 
 
 def _small_phone_model(examples: Sequence[Example]) -> tuple[type[Detector], Any]:

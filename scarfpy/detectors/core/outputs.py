@@ -26,9 +26,10 @@ class Outputs(NamedTuple):
 
 
 def check_name(name: str) -> None:
+    """Names go into paths and feature names."""
     if not re.fullmatch(r"[^\W\d][\w-]*", name):
         raise ScarfError(
-            f"{name!r} cannot name a detector; use a letter, then letters, digits, _ -"
+            f"{name!r} cannot name a detector or stage; use a letter, then letters, digits, _ -"
         )
 
 
