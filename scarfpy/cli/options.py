@@ -1,6 +1,7 @@
 """Options that several of the model's commands share."""
 
 import functools
+import logging
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -13,10 +14,13 @@ from scarfpy.crf.decoding import as_model
 from scarfpy.crf.graph import MAX_ARCS
 from scarfpy.crf.model import Model
 from scarfpy.data.ngram import NgramModel
+from scarfpy.features.names import split_component
 from scarfpy.formats.arrayfile import stored_kind
 from scarfpy.formats.lm import read_lm
 from scarfpy.formats.text import normalize
 from scarfpy.formats.weights import read_weights
+
+log = logging.getLogger(__name__)
 
 
 def named_texts(_: Any, __: Any, values: tuple[str, ...]) -> dict[str, str]:
@@ -140,7 +144,12 @@ def model_options(function: Command) -> Command:
         **rest: Any,
     ) -> Any:
         changes = {k: v for path in files for k, v in read_model(path).weights.items()} | weight
-        chosen = as_model(Model.load(model) if model else {}, changes)
+        stored = Model.load(model) if model else Model({})
+        chosen = as_model(stored, changes)
+        if stored.settings["training"]:
+            features = {split_component(name)[2] for name in stored.weights} | stored.weights.keys()
+            for name in sorted(changes.keys() - features)[:5]:
+                log.warning("the model has no weight named '%s'; adding it", name)
         read_as = {name: chosen.settings[name] for name in ("fold_case", "frame_shift")}
         inputs = inputs.defaults(non_words=chosen.non_words, **read_as)
         return function(chosen=Chosen(chosen, inputs, extra_lms), **rest)

@@ -34,7 +34,7 @@ class _Restrict:
 
 @dataclass(frozen=True)
 class _Gradient:
-    """A shard's part of one vector: each component's gradient and bias derivative, then the loss."""
+    """A shard's part of one vector: each component's gradient with its bias's, then the loss."""
 
     mixture: Mixture
     objective: str
@@ -70,7 +70,7 @@ class Compiled:
         on_error: OnError,
     ) -> None:
         self.workers, self.folder, self.on_error = workers, compiler.cache, on_error
-        self.used = self.unreachable = self.arcs = 0
+        self.used = self.unreachable = self.arcs = self.nbytes = 0
         self.annotations: Counter[str] = Counter()
         self._names: set[str] = set()
         self._spreads: dict[str, list[float]] = {}
@@ -83,6 +83,7 @@ class Compiled:
         self.used += summary.used
         self.unreachable += summary.unreachable
         self.arcs += summary.arcs
+        self.nbytes += summary.nbytes
         self.annotations += summary.annotations
         self._names.update(summary.names)
         for name, spread in summary.spreads.items():

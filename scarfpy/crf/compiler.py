@@ -34,6 +34,7 @@ class Summary:
     unreachable: int = 0
     used: int = 0
     arcs: int = 0
+    nbytes: int = 0
     names: list[str] = field(default_factory=list)
     """The features that deserve a weight."""
     spreads: dict[str, float] = field(default_factory=dict)
@@ -137,7 +138,7 @@ class Compiler:
         arrays |= {
             name: np.concatenate([e.by_link[name] for e in kept]) for name in kept[0].by_link
         }
-        arrays |= {"names": pack(list(index)), "ids": pack([e.evidence.utterance.id for e in kept])}
+        arrays |= {"names": pack(list(index))}
         if correct:
             pairs = zip(kept, offsets_of(sizes), strict=False)
             links = [numerators.links_of(e.numerator) + first for e, first in pairs if e.numerator]
@@ -164,7 +165,7 @@ class Compiler:
 
 
 def _summarise(shard: Shard, examples: Sequence[Example], summary: Summary) -> None:
-    summary.used, summary.arcs = len(examples), len(shard.den.arcs)
+    summary.used, summary.arcs, summary.nbytes = len(examples), len(shard.den.arcs), shard.nbytes
     if shard.num is None:
         return
     names = shard.names

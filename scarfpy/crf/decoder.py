@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -117,8 +117,6 @@ class Decoder:
             model.non_words if non_words is None else non_words,
             model.settings["merge"],
         )
-        if not model.settings["training"] and not generators:
-            _warn_of_unknown_names(used, sample, lms)
 
     def prune(self, pruning: Pruning) -> Pruner | None:
         return Pruner(self, pruning) if pruning else None
@@ -227,9 +225,11 @@ def _check_annotations(model: Model, used: set[str], sample: Sequence[Utterance]
             )
 
 
-def _warn_of_unknown_names(
-    used: set[str], sample: Sequence[Utterance], lms: Mapping[str, NgramModel]
+def warn_of_unknown_names(
+    names: Iterable[str], sample: Sequence[Utterance], lms: Mapping[str, NgramModel]
 ) -> None:
+    """For weights that a user typed, where a slip would otherwise pass unnoticed."""
+    used = {split_component(name)[2] for name in names}
     known = {"word", "silence", "baseline", "lm", "lm_oov", "<bias>"}
     known |= {*lms, *(f"{name}_oov" for name in lms)}
     known |= {name for utterance in sample for name in utterance.lattice.annotations}

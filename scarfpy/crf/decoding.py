@@ -6,7 +6,14 @@ from itertools import chain, islice
 
 from scarfpy.checks import checked
 from scarfpy.crf.compiler import SHARD_SIZE
-from scarfpy.crf.decoder import SAMPLE_SIZE, Decoder, Pruner, Pruning, Request
+from scarfpy.crf.decoder import (
+    SAMPLE_SIZE,
+    Decoder,
+    Pruner,
+    Pruning,
+    Request,
+    warn_of_unknown_names,
+)
 from scarfpy.crf.graph import MAX_ARCS, Grammar
 from scarfpy.crf.model import Model
 from scarfpy.crf.weights import checked_weights, override
@@ -99,6 +106,7 @@ def decode(
 
     A bad utterance goes to `on_error`; without one it raises UtteranceError.
     """
+    trained = model.weights if isinstance(model, Model) and model.settings["training"] else {}
     model = as_model(model, weights)
     lms, pruning = Grammar.name_lms(lm, extra_lms), Pruning(beam, min_posterior)
     request = Request(nbest, confidences, consensus, network, posteriors, expand, gradient)
@@ -109,6 +117,9 @@ def decode(
     if gradient and all(utterance.text is None for utterance in sample):
         raise ScarfError("a gradient needs the transcripts; give --text")
     decoder = Decoder(model, sample, lms, lexicons or {}, generators, non_words, max_arcs, gradient)
+    if not generators:
+        typed = (name for name, value in model.weights.items() if value and name not in trained)
+        warn_of_unknown_names(typed, sample, lms)
     if expand and decoder.layout.kind == "sentence":
         raise ScarfError("a sentence mixture's score is no sum over arcs; leave out --expand")
     job = _Job(decoder, decoder.prune(pruning), request)

@@ -16,7 +16,7 @@ DEFAULT_L2 = 10.0
 _FACTORS = (0.1, 0.3, 3.0, 10.0)
 
 Penalty = float | Mapping[str, float] | None
-"""By group or stream name. A plain number, or the key "", is for all per-unit and per-word groups."""
+"""By group or stream name. A number, or the key "", is for all per-unit and per-word groups."""
 
 
 def is_sparse(name: str) -> bool:

@@ -27,7 +27,7 @@ _SAVE_SECONDS = 60
 
 @dataclass(frozen=True)
 class Progress:
-    """All that is needed to go on. It is replaced whole, so an interrupt never finds half of one."""
+    """All that is needed to go on. It is replaced whole, so Ctrl-C never finds half of one."""
 
     stage: int
     state: State

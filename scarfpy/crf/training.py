@@ -229,9 +229,8 @@ def _report(data: Compiled, numerator: str) -> None:
         )
     if not data.used:
         raise ScarfError(f"no utterance can be used for training{advice}")
-    log.info(
-        "compiled %d utterances into %s arcs; %s numerator", data.used, f"{data.arcs:,}", numerator
-    )
+    size = f"{data.arcs:,} arcs, {data.nbytes / 1e6:.0f} MB on disk"
+    log.info("compiled %d utterances with the %s numerator: %s", data.used, numerator, size)
 
 
 def _keep(utterances: Iterable[Utterance], kept: list[Utterance]) -> Iterator[Utterance]:
