@@ -9,10 +9,13 @@ import numpy as np
 from fuzz import Target
 from random_lm import random_lm
 
+from scarfpy import Lattice, decode
 from scarfpy.formats.arrayfile import save_arrays
 from scarfpy.formats.lm import KIND, VERSION, read_lm, write_lm
 
 WORDS = ["<s>", "a", "b", "zz", "c", "a", "</s>"]
+_FRAMES = np.repeat(np.arange(1, 5), 4)
+LATTICE = Lattice.from_arcs("u", ["a", "b", "c", "zz"] * 4, _FRAMES, _FRAMES)
 
 
 def use(lm):
@@ -45,6 +48,7 @@ def read_damaged_arrays(arrays, path):
     stored.unlink()
     with np.errstate(invalid="ignore"):
         use(lm)
+        list(decode({"lm": 1}, [LATTICE], lm=lm, threads=1))
         return "folded" if lm.folded() is not lm else ""
 
 

@@ -3,7 +3,6 @@
 import logging
 import re
 from collections.abc import Iterator
-from contextlib import closing
 
 from scarfpy._ext.ngram import HIGHEST_ORDER, MAX_NGRAMS, ArpaParser
 from scarfpy.data.ngram import NgramModel, Spellings
@@ -28,8 +27,7 @@ _ODDITIES = {
 
 def read_arpa(path: PathLike) -> NgramModel:
     """Read an ARPA file, gzipped or not."""
-    with closing(read_chunks(path)) as chunks:
-        return parse_arpa(path, chunks)
+    return parse_arpa(path, read_chunks(path))
 
 
 def parse_arpa(path: PathLike, chunks: Iterator[bytes], *, warn: bool = True) -> NgramModel:
@@ -57,8 +55,7 @@ def parse_arpa(path: PathLike, chunks: Iterator[bytes], *, warn: bool = True) ->
 def is_arpa(path: PathLike) -> bool:
     """Whether a file has the opening of an ARPA LM near its start."""
     try:
-        with closing(read_chunks(path)) as chunks:
-            return _DATA.search(next(chunks, b"")) is not None
+        return _DATA.search(next(read_chunks(path), b"")) is not None
     except BinaryFileError:
         return False
 

@@ -2,10 +2,7 @@
 
 import logging
 import os
-import shutil
-import tempfile
 from collections.abc import Iterator, Mapping
-from functools import partial
 
 import numpy as np
 
@@ -14,8 +11,9 @@ from scarfpy.data.types import Array, PathLike
 from scarfpy.data.words import EPSILON
 from scarfpy.errors import ScarfError, require
 from scarfpy.formats import fst_binary, fst_text
-from scarfpy.formats.automata import Automaton
+from scarfpy.formats.automata import Automaton, automaton_of
 from scarfpy.formats.entries import Fault, Options
+from scarfpy.formats.fst_writers import compile_binary
 from scarfpy.formats.lm_acceptor import BACK_OFF, Acceptor, from_acceptor, to_acceptor
 from scarfpy.formats.output import write_bytes, write_text
 from scarfpy.formats.symbols import read_symbols, table_beside
@@ -32,7 +30,8 @@ def write_fst(path: PathLike, lm: NgramModel, *, binary: bool, words: PathLike |
     """Write G, numbered by the table `words` if one is given. If that table has #0, it is the
     input label of back-off arcs, as Kaldi's graph building expects.
     """
-    kaldifst = require("kaldifst", "fst") if binary else None
+    if binary:
+        require("kaldifst", "fst")  # before the slow part
     if words is None:
         symbols = dict(enumerate([EPSILON, *(word for word in lm.words if word not in _NO_WORD)]))
     else:
@@ -44,20 +43,12 @@ def write_fst(path: PathLike, lm: NgramModel, *, binary: bool, words: PathLike |
     _report_missing(lm, labels, words)
     blocks = _lines(to_acceptor(lm, labels > 0), labels, numbers.get(_DISAMBIGUATION, 0))
 
-    if kaldifst is None:
+    if binary:
+        with write_bytes(path) as file:
+            file.write(compile_binary("".join(blocks), symbols))
+    else:
         with write_text(path) as text:
             text.writelines(blocks)
-    else:
-        fst = kaldifst.compile("".join(blocks), keep_state_numbering=True)
-        table = kaldifst.SymbolTable("words")
-        for number, word in sorted(symbols.items()):
-            table.add_symbol(word, number)
-        fst.input_symbols = fst.output_symbols = table
-        with tempfile.TemporaryDirectory(prefix="scarfpy-") as folder:  # it writes only to a path
-            if not fst.write(temporary := os.path.join(folder, "G.fst")):
-                raise ScarfError(f"{folder}: cannot write; set TMPDIR to a folder with free space")
-            with open(temporary, "rb") as written, write_bytes(path) as file:
-                shutil.copyfileobj(written, file)
     if os.path.isfile(path) and not (binary and words):
         with write_text(table_beside(path)) as text:
             text.writelines(f"{word} {number}\n" for number, word in symbols.items())
@@ -124,14 +115,13 @@ def _only_automaton(path: PathLike, binary: bool) -> Automaton:
     else:
         entries = list(fst_text.read_fst(path, read_chunks(path), options))
     try:
-        for entry in entries:
-            if not isinstance(entry.build, partial):
-                entry.build("")  # raises what was wrong with it
+        automata = [automaton_of(entry) for entry in entries]
     except Fault as fault:
-        raise ScarfError(fault.of("", path).reason.replace("lattice", "FST")) from None
-    if len(entries) != 1 or not isinstance(build := entries[0].build, partial):
+        place = path if fault.line is None else f"{path}, line {int(fault.line)}"
+        raise ScarfError(f"{place}: {fault.reason.replace('lattice', 'FST')}") from None
+    if len(automata) != 1:
         raise ScarfError(f"{path}: expected one FST, but this holds {len(entries)}; check the path")
-    return build.args[0]
+    return automata[0]
 
 
 def _symbols(automaton: Automaton, words: PathLike | None) -> Mapping[int, str]:
