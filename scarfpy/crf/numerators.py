@@ -88,9 +88,9 @@ def _labels(lattice: Lattice, timed: bool, non_words: NonWords) -> list[Label]:
     labels: list[Label] = []
     real = non_words.mask(lattice.words).tolist()
     for word, start, end in np.column_stack([lattice.word, lattice.start, lattice.end]).tolist():
-        span = (start, end) if timed else (1, 0)
-        skipped = not real[word] and span[1] < span[0]
-        labels.append(None if skipped else (lattice.words[word] if real[word] else "", *span))
+        start, end = (start, end) if timed else (1, 0)
+        label = (lattice.words[word] if real[word] else "", start, end)
+        labels.append(label if real[word] or end >= start else None)
     return labels
 
 
