@@ -28,7 +28,7 @@ def annotate(
     """Each lattice with the features of its baseline, streams and `generators` as annotations.
 
     `features` is as for `train`. A stream whose features are "agreement" is a second recogniser's
-    1-best, and gives one annotation of +1, 0 or -1 under the stream's name.
+    1-best, and gives one annotation of +1, 0 or -1 named `STREAM.agreement`.
     """
     sample, everything = look_ahead(utterances, {}, lexicons or {}, non_words, on_error)
     orders = selection.choose_orders(sample, lexicons or {}, features or {}) if sample else {}

@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
     metavar="NAME=FILE",
     multiple=True,
     callback=named_texts,
-    help="A second recogniser's 1-best, as the annotation NAME of +1, 0 or -1. Repeatable.",
+    help="A second recogniser's 1-best, as NAME.agreement of +1, 0 or -1. Repeatable.",
 )
 def command(
     inputs: Inputs, output: str, features: dict[str, str], recognizer: dict[str, str]

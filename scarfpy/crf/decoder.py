@@ -213,10 +213,6 @@ def _check_annotations(model: Model, used: set[str], sample: Sequence[Utterance]
     present = {name for utterance in sample for name in utterance.lattice.annotations}
     if present & {"lm", "lattice_lm"}:
         present |= {"lm", "lattice_lm"}
-    present |= {name for utterance in sample for name in utterance.streams}
-    streams = model.settings["training"].get("streams", {})
-    for name in used.intersection(streams) - present:
-        raise ScarfError(f"the model needs the stream '{name}'; give --stream {name}=FILE")
     for name in used.intersection(model.settings["annotations"]) - present:
         if name not in ("baseline", "lm") and stream_of(name) is None:
             raise ScarfError(
@@ -233,9 +229,8 @@ def warn_of_unknown_names(
     known = {"word", "silence", "baseline", "lm", "lm_oov", "<bias>"}
     known |= {*lms, *(f"{name}_oov" for name in lms)}
     known |= {name for utterance in sample for name in utterance.lattice.annotations}
-    known |= {name for utterance in sample for name in utterance.streams}
     if "lm" in lms and any("lm" in utterance.lattice.annotations for utterance in sample):
         known.add("lattice_lm")
     for name in sorted(used - known):
-        if ":" not in name:
+        if ":" not in name and stream_of(name) is None:
             log.warning("no feature or annotation is named '%s', so its weight does nothing", name)

@@ -33,10 +33,11 @@ def baseline(evidence: Evidence) -> Features:
 
 @dataclass(frozen=True)
 class Agreement:
-    """The baseline rule on a stream of words, as a feature with the stream's name."""
+    """`S.agreement`: the baseline rule on a stream of words."""
 
     stream: str
 
     def __call__(self, evidence: Evidence) -> Features:
         words = evidence.utterance.streams.get(self.stream)
-        return Features({self.stream: agreement(evidence, words, f"the stream '{self.stream}'")})
+        values = agreement(evidence, words, f"the stream '{self.stream}'")
+        return Features({f"{self.stream}.agreement": values})

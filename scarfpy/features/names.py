@@ -22,7 +22,10 @@ def split_component(name: str) -> tuple[str | None, int, str]:
 
 def split_stream(name: str) -> tuple[str, str, str] | None:
     """`phone.ca:K+AE` is ("phone", "expectation", "K+AE")."""
-    match = _STREAM_FEATURE.fullmatch(name) if ":" in name else None
+    if ":" not in name:
+        stream, _, family = name.rpartition(".")
+        return (stream, family, "") if stream and family == "agreement" else None
+    match = _STREAM_FEATURE.fullmatch(name)
     return (match[1], _FAMILIES[match[2]], match[3]) if match else None
 
 
@@ -45,4 +48,4 @@ def group_of(name: str) -> str:
 def covers(pattern: str, group: str) -> bool:
     """A pattern is a group, or a stream's name for all of that stream's groups."""
     stream, _, family = group.rpartition(".")
-    return pattern == group or (pattern == stream and family in _FAMILIES.values())
+    return pattern == group or (pattern == stream and family in (*_FAMILIES.values(), "agreement"))

@@ -101,7 +101,6 @@ def _generators(
     lm_from_lattice: bool = False,
 ) -> list[Generator]:
     computed = {f"{stream}.{family}" for stream, orders in streams.items() for family in orders}
-    computed |= {stream for stream, orders in streams.items() if "agreement" in orders}
     computed |= {"baseline"} if use_baseline else set()
     return [
         insertions,
@@ -143,14 +142,12 @@ def for_names(
         elif ":" in name:
             lexicalised.add(name.partition(":")[0])
 
-    annotated = {stream_of(name) or name for u in sample for name in u.lattice.annotations}
+    annotated = {name for utterance in sample for name in utterance.lattice.annotations}
     given = {name for utterance in sample for name in utterance.streams}
-    for stream in given.intersection(names):
-        streams.setdefault(stream, {})["agreement"] = 1
     for stream in sorted(given - streams.keys()):
         log.warning("the stream '%s' counts for nothing, as no weight is for it", stream)
     for stream in streams.keys() - given:
-        if stream not in annotated:
+        if stream not in map(stream_of, annotated):
             raise ScarfError(f"the model needs the stream '{stream}'; give --stream {stream}=FILE")
         del streams[stream]
     use_baseline = "baseline" in names and any(u.baseline is not None for u in sample)
