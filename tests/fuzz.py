@@ -166,10 +166,7 @@ def main() -> None:
             # The timer counts CPU time, and its signal ends even a loop in compiled code.
             each=lambda: signal.setitimer(signal.ITIMER_PROF, HANG_SECONDS),
         )
-        n_read = sum(n for outcome, n in outcomes.items() if outcome.startswith("read"))
-        print(
-            f"{name}: {outcomes.total()} cases, {n_read} read, {len(outcomes)} outcomes", flush=True
-        )
+        print(f"{name}: {outcomes.total()} cases, {len(outcomes)} outcomes", flush=True)
     shutil.rmtree(case.parent)
 
 

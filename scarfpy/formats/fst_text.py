@@ -44,6 +44,9 @@ def _entries(
             yield broken(key, fault)
         else:
             spelled = automaton.labels is not None
+            rows = automaton.rows
+            if key and not np.isin(rows.target[rows.target >= 0], rows.source).all():
+                options.say("cut", f"{path}: some arcs of {key} lead nowhere; is it truncated?")
             yield automaton.entry(key, options)
 
 

@@ -71,10 +71,8 @@ def _describe_lattices(
         counts["utterances"] += 1
         counts["states"] += found.entry.n_states
         counts["arcs"] += found.entry.n_arcs
-        try:
-            lattice = found.build()
-        except UtteranceError as error:
-            failures.append(UtteranceError(error.utterance, error.reason))  # without its frames
+        if isinstance(lattice := found.build(), UtteranceError):
+            failures.append(lattice)
             continue
         counts["usable"] += 1
         counts["trimmed_states"] += lattice.n_states

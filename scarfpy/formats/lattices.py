@@ -35,13 +35,14 @@ class Found(NamedTuple):
     format: str
     entry: Entry
 
-    def build(self) -> Lattice:
+    def build(self) -> Lattice | UtteranceError:
+        """The error is returned, since a traceback would keep the parsed file alive."""
         try:
             return self.entry.build(self.id)
         except Fault as fault:
-            raise fault.of(self.id, self.path) from None
+            return fault.of(self.id, self.path)
         except UtteranceError as error:
-            raise Fault(error.reason).of(self.id, self.path) from None
+            return Fault(error.reason).of(self.id, self.path)
 
 
 class NotLatticeError(ScarfError):
@@ -66,18 +67,11 @@ def read_lattices(
     """
     options = Options(words, slf_times, frame_shift)
     for batch in _batches(find_lattices(path, format, options)):
-        for result in [_try_build(found) for found in batch]:
+        for result in [found.build() for found in batch]:
             if isinstance(result, Lattice):
                 yield result
             else:
                 report(result, on_error)
-
-
-def _try_build(found: Found) -> Lattice | UtteranceError:
-    try:
-        return found.build()
-    except UtteranceError as error:
-        return error
 
 
 def _batches(everything: Iterator[Found]) -> Iterator[list[Found]]:

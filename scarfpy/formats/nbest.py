@@ -10,6 +10,7 @@ import itertools
 import json
 import logging
 import math
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import partial
@@ -27,8 +28,25 @@ _ID_KEYS = ("id", "utt", "utt_id", "utterance", "utterance_id", "key")
 _LIST_KEYS = ("nbest", "n_best", "hypotheses", "hyps", "alternatives")
 _TEXT_KEYS = ("text", "transcript", "hypothesis", "hyp")
 _NOT_SCORES = frozenset(
-    [*_ID_KEYS, "rank", "index", "n", "start", "end", "offset", "duration", "channel", "speaker"]
+    [
+        *_ID_KEYS,
+        *_TEXT_KEYS,
+        "words",
+        "rank",
+        "index",
+        "n",
+        "start",
+        "end",
+        "offset",
+        "duration",
+        "channel",
+        "speaker",
+        "spk",
+        "reference",
+        "ref",
+    ]
 )
+_DECIMAL = re.compile(r"[-+]?[0-9]+(\.[0-9]*)?([eE][-+]?[0-9]+)?")
 _SILENCE = "<sil>"
 
 _Word = tuple[str, int, int]  # with its first and last frame: 1 and 0 if there are no times
@@ -76,7 +94,7 @@ def _items(chunks: Iterable[bytes]) -> Iterator[tuple[int, Any]]:
             return
         is_first = False
         try:
-            yield number, json.loads(line)
+            yield number, json.loads(line.rstrip(", \t"))
         except (ValueError, RecursionError) as error:
             yield number, _BadLine(line, error)
 
@@ -137,6 +155,10 @@ def _entry(path: PathLike, id: str, items: list[tuple[int, Any]], options: Optio
     return Entry(id, n_words + 2, n_words + len(hypotheses), partial(_build, hypotheses))
 
 
+def _is_number(value: Any) -> bool:
+    return type(value) in (int, float) or (type(value) is str and bool(_DECIMAL.fullmatch(value)))
+
+
 def _number(value: Any, name: str) -> float:
     try:
         if type(value) in (int, float, str) and math.isfinite(float(value)):
@@ -153,7 +175,7 @@ def _scores(path: PathLike, hypothesis: dict[str, Any], options: Options) -> dic
     loose = {
         key: value
         for key, value in hypothesis.items()
-        if type(value) in (int, float) and key not in _NOT_SCORES
+        if key not in _NOT_SCORES and _is_number(value)
     }
     scores = {_clean(key): _number(value, key) for key, value in {**loose, **named}.items()}
     if "lm" in scores:  # `lm` is the feature of the LM that does the rescoring

@@ -293,6 +293,12 @@ def _node_frames(file: _File, options: Options, source: Array, target: Array) ->
     if "tscale" in file.header:
         with np.errstate(over="ignore"):
             times = times * _header_number(file.header, "tscale", 1)
+    elif times.max() >= 50 and (times == np.rint(times)).all():
+        options.say(
+            "frames",
+            f"{file.path}: the times are whole numbers up to {times.max():g}, and are read as "
+            f"seconds; if they are frames, add tscale={options.frame_shift:g} to the header",
+        )
     return options.frames(times)
 
 

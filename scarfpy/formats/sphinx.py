@@ -52,6 +52,8 @@ def _parse(lines: Iterable[str]) -> _File:
             elif section == "End":
                 raise Fault("there is more after End; keep one lattice in each file", number)
             elif fields[0] in _SECTIONS:
+                if fields[0] in file.declared or (fields[0] == "Edges" and file.edges):
+                    raise Fault(f"{fields[0]} comes twice; keep one lattice in each file", number)
                 section = fields[0]
                 if section == "Edges":
                     file.to_frames = "ENDFRAME" in line

@@ -46,6 +46,11 @@ def test_without_alignments_there_are_no_times(read):
     assert paths(lattice, times=False) == [(("the",), -2, -1.5), (("the", "cat"), -3, -2)]
 
 
+def test_an_archive_cut_after_its_first_final_state_brings_a_warning(read, caplog):
+    read("u\n0 1 1 1,2,\n0 2 2 1,2,\n1\n")
+    assert "truncated" in caplog.text
+
+
 def test_a_final_alignment_lasts_and_brings_the_advice_to_align(read, caplog):
     read(KALDI_COMPACT)
     assert not [record for record in caplog.records if record.levelno >= logging.WARNING]

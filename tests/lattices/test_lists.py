@@ -47,6 +47,22 @@ def test_sphinx(read):
     assert paths(read(SPHINX.replace("</s> 9 9 9", "too 9 10 12"))[0])[0][0][-1] == ("too", 10, 13)
 
 
+@pytest.mark.parametrize(
+    ("good", "bad", "message"),
+    [
+        ("End\n", "Edges (FROM-NODEID ENDFRAME ASCORE)\nEnd\n", "twice"),
+        ("6 5 0", "6 9 0", "line 31: .* not listed"),
+        ("6 5 0", "6 5", "line 31: expected `from to score`"),
+        ("Nodes 8", "Nodes 9", "9 nodes are declared"),
+        ("Nodes 8", "Nodes 999999999", "limit"),
+        ("Final 0", "", "Final"),
+    ],
+)
+def test_sphinx_refusals(read, good, bad, message):
+    with pytest.raises(UtteranceError, match=message):
+        read(SPHINX.replace(good, bad))
+
+
 def test_sphinx_edges_that_name_end_frames(read):
     found = paths(read(SPHINX_BY_FRAME)[0], ["am"], times=False)
     assert found == [path[:2] for path in UNTIMED]

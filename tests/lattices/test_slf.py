@@ -56,6 +56,11 @@ def test_times_round_and_follow_the_frame_shift(read):
     assert read(text, frame_shift=0.03)[0].end.tolist() == [10]
 
 
+def test_times_that_look_like_frames_bring_a_warning(read, caplog):
+    read("VERSION=1.1\nI=0 t=0\nI=1 t=290\nJ=0 S=0 E=1 W=a\n")
+    assert "add tscale=0.01" in caplog.text
+
+
 def test_quotes_and_escapes(read):
     written = [
         r"\'KAY",
