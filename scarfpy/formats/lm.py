@@ -40,7 +40,7 @@ def read_lm(path: PathLike, *, words: PathLike | None = None, verify: bool = Fal
         return _read_compiled(rereadable(path), verify)
     if what := _foreign(head):
         raise ScarfError(f"{path}: this is {what}")
-    if head.startswith(_OPENFST) or (_FST_ARC.match(head) and not is_arpa(path)):
+    if _is_fst(path, head):
         from scarfpy.formats.lm_fst import read_fst
 
         return read_fst(path, binary=head.startswith(_OPENFST), words=words)
@@ -61,16 +61,23 @@ def write_lm(
         write_fst(path, lm, binary=format == "fst", words=words)
 
 
-def describe_lm(path: PathLike) -> dict[str, Any] | None:
+def describe_lm(path: PathLike, *, words: PathLike | None = None) -> dict[str, Any] | None:
     """What `scarfpy info` says of an LM, or None if this is some other kind of file."""
     head = _head(path)
     if stored_kind(rereadable(path)) == KIND:
         form = "compiled-lm"
     elif _foreign(head) or is_arpa(path):
         form = "arpa"
+    elif _is_fst(path, head):
+        form = "fst-lm"
     else:
         return None
-    lm = read_lm(path, verify=True)
+    try:
+        lm = read_lm(path, words=words, verify=True)
+    except ScarfError:
+        if form == "fst-lm":  # most FSTs are lattices
+            return None
+        raise
     return {
         "format": form,
         "order": lm.order,
@@ -90,6 +97,10 @@ def write_compiled(path: PathLike, lm: NgramModel) -> None:
 def _head(path: PathLike) -> bytes:
     with open_bytes(path) as file:
         return file.read(64)
+
+
+def _is_fst(path: PathLike, head: bytes) -> bool:
+    return head.startswith(_OPENFST) or (bool(_FST_ARC.match(head)) and not is_arpa(path))
 
 
 def _foreign(head: bytes) -> str | None:

@@ -7,7 +7,7 @@ import pytest
 from random_lm import random_lm
 
 from scarfpy.errors import ScarfError
-from scarfpy.formats.lm import read_lm, write_lm
+from scarfpy.formats.lm import describe_lm, read_lm, write_lm
 from scarfpy.formats.symbols import read_symbols
 
 WORDS = "<eps> 0\nc 1\nb 2\na 3\n#0 4\n<s> 5\n</s> 6\n"
@@ -134,6 +134,13 @@ def test_other_automata_are_refused(tmp_path, old, new, message):
     (tmp_path / "G").write_text(BIGRAM.replace(old, new))
     with pytest.raises(ScarfError, match=message):
         read_lm(tmp_path / "G")
+
+
+def test_an_lm_is_told_from_a_lattice(tmp_path):
+    (tmp_path / "G").write_text(BIGRAM)
+    assert describe_lm(tmp_path / "G")["ngrams"] == [4, 2]
+    (tmp_path / "lattice").write_text("0 1 a 0.5\n1 2 b 0.5\n2\n")
+    assert describe_lm(tmp_path / "lattice") is None
 
 
 def test_command(tmp_path, cli, words):
