@@ -20,6 +20,7 @@ from scarfpy.formats.text import normalize, open_bytes
 
 _EXTENSIONS = re.compile(r"(?i)(?<=.)(\.(slf|lat|lattice|htk|scarf|fst|ark|jsonl?|txt|gz))+$")
 _LATTICE_NAME = re.compile(r"(?i)(\.(slf|lat|lattice|scarf|fst)|^lat\.\d+)(\.txt)?(\.gz)?$")
+_HIDDEN = re.compile(r"(?:^|/)(?:\.(?!\.?/)|__MACOSX(?:/|$))")
 _CONTENT = re.compile(rb"(?m)^[ \t]*([^#\s].*)")
 _NUMBER = rb"[-+]?(?:[\d.]+(?:e[-+]?\d+)?|inf|infinity|nan|badnumber)"
 _SLF_FIELD = re.compile(rb"(V|VERSION|U|UTTERANCE|N|NODES|I|J|base|start|lmname|lmscale)=")
@@ -117,11 +118,6 @@ def _is_id(head: bytes, at: int) -> bool:
     return bool(_SPAN.match(head[at : at + 100].lstrip()))
 
 
-def _hidden(name: str) -> bool:
-    parts = [part for part in name.split("/") if part not in (".", "..")]
-    return any(part.startswith(".") or part == "__MACOSX" for part in parts)
-
-
 def _walk(folder: PathLike, above: tuple[str, ...] = ()) -> Iterator[PathLike]:
     if (real := os.path.realpath(folder)) in above:  # a link that leads back up
         return
@@ -130,9 +126,11 @@ def _walk(folder: PathLike, above: tuple[str, ...] = ()) -> Iterator[PathLike]:
     except OSError as error:
         raise ScarfError(f"{folder}: cannot read ({error.strerror}); check the path") from error
     for entry in entries:
-        if _hidden(entry.name):
+        if _HIDDEN.search(entry.name):
             continue
-        if os.path.isdir(entry):
+        if entry.is_file(follow_symlinks=False):
+            yield entry.path
+        elif os.path.isdir(entry):
             yield from _walk(entry.path, (*above, real))
         elif os.path.isfile(entry) or not os.path.exists(entry):  # a dangling link gets its error
             yield entry.path
@@ -170,7 +168,7 @@ def _unpack(path: PathLike, files: Iterator[tuple[str, IO[bytes] | None]]) -> It
         copy = os.path.join(folder, "member")
         try:
             for name, file in files:
-                if _hidden(name):
+                if _HIDDEN.search(name):
                     continue
                 if file is None:
                     if named_like_a_lattice(name):

@@ -68,10 +68,10 @@ def read_lattices(
     options = Options(words, slf_times, frame_shift)
     for batch in _batches(find_lattices(path, format, options)):
         for result in [found.build() for found in batch]:
-            if isinstance(result, Lattice):
-                yield result
-            else:
+            if isinstance(result, UtteranceError):
                 report(result, on_error)
+            else:
+                yield result
 
 
 def _batches(everything: Iterator[Found]) -> Iterator[list[Found]]:

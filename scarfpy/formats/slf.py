@@ -50,7 +50,8 @@ class _Rows:
     def required(self, name: str, what: str) -> Array:
         """A field that is a whole number on every line."""
         values = self.fields[name] if name in self.fields else np.full(len(self.lines), np.nan)
-        whole = np.fmin(np.abs(values), MAX_FRAME).astype(np.int64)
+        with np.errstate(invalid="ignore"):  # whatever the cast spoils is refused
+            whole = values.astype(np.int64) & (MAX_FRAME - 1)
         refuse(whole != values, self.lines, f"expected {name}= with {what}; is the file cut short?")
         return whole
 
@@ -58,7 +59,7 @@ class _Rows:
         """Each line's index among the words, or `null`."""
         if "W" not in self.fields:
             return np.full(count, null)
-        return np.fmin(self.fields["W"], null).astype(np.int64)
+        return np.where(np.isnan(self.fields["W"]), null, self.fields["W"]).astype(np.int64)
 
 
 @dataclass
@@ -83,10 +84,7 @@ def read(path: PathLike, chunks: Iterable[bytes], options: Options) -> Iterator[
             text, ended = _extend(text[at:], chunks)
             at = 0
             continue
-        nodes, links = (
-            _Rows(lines + line, _shorten(columns), _shorten(texts, line))
-            for lines, columns, texts in tables
-        )
+        nodes, links = (_rows(line, *table) for table in tables)
         header = {LONG_HEADER.get(name, name): unescape(value) for name, value in fields}
         id = header.get("U", "").strip() or None
         if id and (name := _FEATURE_FILE.search(id)):
@@ -112,16 +110,17 @@ def _extend(text: bytes, chunks: Iterator[bytes]) -> tuple[bytes, bool]:
     return b"".join(parts), True
 
 
-def _shorten(fields: dict, first_line: int | None = None) -> dict:
-    short: dict = {}
-    for name, value in fields.items():
-        name = LONG_FIELDS.get(name, name)
-        if first_line is not None:
-            value = (value[0] + first_line, value[1])
-        elif name in short:
-            value = np.where(np.isnan(value), short[name], value)
-        short[name] = value
-    return short
+def _rows(
+    first_line: int, lines: Array, fields: dict[str, Array], texts: dict[str, tuple[int, str]]
+) -> _Rows:
+    """The scanner's table, under the fields' short names."""
+    for long in [name for name in fields if name in LONG_FIELDS]:
+        short, values = LONG_FIELDS[long], fields.pop(long)
+        fields[short] = np.where(np.isnan(values), fields.get(short, np.nan), values)
+        if long in texts:
+            texts[short] = texts.pop(long)
+    texts = {name: (first_line + line, text) for name, (line, text) in texts.items()}
+    return _Rows(lines + first_line, fields, texts)
 
 
 def _header_number(header: dict[str, str], name: str, default: float) -> float:
@@ -168,7 +167,7 @@ def _build(file: _File, options: Options, id: str) -> Lattice:
     initial, final = (_declared_node(file.header, name, ids) for name in ("start", "end"))
     if initial is None or final is None:
         refuse_cycles(source, target)
-    words, null = _words(file), len(file.words)
+    words, null = _words(file)
     on_nodes, word = nodes.words(len(ids), null), links.words(len(source), null)
     frames = _node_frames(file, options, source, target)
     by_start = False
@@ -215,14 +214,15 @@ def _build(file: _File, options: Options, id: str) -> Lattice:
     )
 
 
-def _words(file: _File) -> list[str]:
-    """The words without their quotes, and last the word of a line that has none."""
-    words = [*file.words, NULL]
+def _words(file: _File) -> tuple[list[str], int]:
+    """The words without their quotes, and the index of the word of a line that has none."""
+    words = file.words if NULL in file.words else [*file.words, NULL]
+    null = words.index(NULL)
     joined = "\n" + "\n".join(words)
     # Sphinx writes words as they are, so its 'n' is not a quoted n.
     if ("\\" in joined or "\n'" in joined or '\n"' in joined) and b"Sphinx" not in file.comments:
         words = [unescape(word) for word in words]
-    return [word or NULL for word in words] if "" in words else words
+    return [word or NULL for word in words] if "" in words else words, null
 
 
 def _spans(
@@ -281,8 +281,8 @@ def _node_frames(file: _File, options: Options, source: Array, target: Array) ->
         return None
     if (missing := np.isnan(times)).any():
         # SRILM adds wordless nodes without times. Each takes the latest time before it, or 0.
-        null = len(file.words)
-        real = np.array([word not in NON_WORDS for word in _words(file)])
+        words, null = _words(file)
+        real = np.array([word not in NON_WORDS for word in words])
         needed = real[file.nodes.words(len(times), null)]
         needed[target[real[file.links.words(len(target), null)]]] = True
         refuse(missing & needed, file.nodes.lines, "this node has no time (t=), though others do")
@@ -315,5 +315,7 @@ def _scores(rows: _Rows, base: float) -> dict[str, Array]:
         elif field in LOG_SCORES and base != math.e:
             with np.errstate(over="ignore"):
                 values = values * math.log(base)
-        scores[SCORES.get(field) or unquote(field)] = np.where(np.isnan(values), 0, values)
+        if (absent := np.isnan(values)).any():
+            values = np.where(absent, 0, values)
+        scores[SCORES.get(field) or unquote(field)] = values
     return scores
