@@ -13,13 +13,15 @@ from scarfpy.formats.describe import describe_text
 from scarfpy.formats.entries import Options
 from scarfpy.formats.lattices import NotLatticeError, find_lattices
 from scarfpy.formats.lm import describe_lm
+from scarfpy.formats.source import rereadable
 from scarfpy.formats.symbols import is_id
-from scarfpy.formats.text import read_lines, split_fields
+from scarfpy.formats.text import open_bytes, read_lines, split_fields
 from scarfpy.formats.textgrid import split_tier, textgrid_files
 from scarfpy.progress import progress
 
 Description = dict[str, Any]
 
+_AUDIO = re.compile(rb"(?s)RIFF....WAVE|fLaC[\0\x80]|OggS\0|NIST_1A\n")
 _NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)(e[-+]?[0-9]+)?")
 
 
@@ -39,7 +41,9 @@ def describe(
     if split_tier(path)[1] is not None:
         return describe_text(path, on_error=on_error)
     is_file = not os.path.isdir(path)
-    if is_file and (found := describe_lm(path) or _describe_stored(path)):
+    if is_file and (found := describe_lm(path, words=words) or _describe_stored(path)):
+        return found
+    if is_file and (found := _describe_audio(path)):
         return found
     failures: list[UtteranceError] = []
     options = Options(words, slf_times, frame_shift, need_words=False)
@@ -113,6 +117,20 @@ def _mostly_bad(found: Description) -> bool:
     return 2 * found["usable"] <= found["utterances"]
 
 
+def _describe_audio(path: PathLike) -> Description | None:
+    with open_bytes(path) as file:
+        if not _AUDIO.match(file.read(16)):
+            return None
+    import soundfile
+
+    try:
+        sound = soundfile.info(rereadable(path))
+    except soundfile.SoundFileError as error:
+        raise ScarfError(f"{path}: cannot read this audio ({error}); convert it to WAV") from error
+    facts = {"rate": sound.samplerate, "channels": sound.channels, "seconds": sound.duration}
+    return {"format": "audio", **facts}
+
+
 def _describe_stored(path: PathLike) -> Description | None:
     if (kind := stored_kind(path)) is None:
         return None
@@ -120,9 +138,14 @@ def _describe_stored(path: PathLike) -> Description | None:
     details = {
         key: len(value) if isinstance(value, list) and len(value) > 20 else value
         for key, value in stored.meta.items()
-        if key != "format" and (isinstance(value, list) or len(repr(value)) < 2000)
+        if key != "format" and (isinstance(value, list) or _is_summary(value))
     }
     return {"format": kind, "version": stored.version, "bytes": os.path.getsize(path), **details}
+
+
+def _is_summary(value: Any) -> bool:
+    """Leaves out long values, and those that only point into the file's arrays."""
+    return len(text := repr(value)) < 2000 and "{'array':" not in text
 
 
 def _describe_pairs(path: PathLike) -> Description | None:

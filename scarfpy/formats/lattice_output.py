@@ -95,7 +95,11 @@ class _Writer:
 
     def to_folder(self, folder: Path, lattices: Iterable[Lattice]) -> int:
         """Files are moved in only when all are written, so the input may be the same folder."""
-        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            reason = f"cannot make this folder ({error.strerror}); choose another path"
+            raise ScarfError(f"{folder}: {reason}") from error
         count = 0
         with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as staging:
             for lattice in lattices:

@@ -7,6 +7,7 @@ import re
 import lattice_samples as samples
 import numpy as np
 import pytest
+import soundfile
 from lattice_samples import PATHS, paths
 
 from scarfpy.formats.arrayfile import save_arrays
@@ -70,6 +71,12 @@ def test_info_on_a_stored_file(tmp_path):
     assert (
         describe(tmp_path / "m").items() >= {"format": "thing", "version": 3, "note": "x"}.items()
     )
+
+
+def test_info_on_audio(tmp_path):
+    soundfile.write(tmp_path / "a.wav", np.zeros(4000), 8000)
+    expected = {"format": "audio", "rate": 8000, "channels": 1, "seconds": 0.5}
+    assert describe(tmp_path / "a.wav") == expected
 
 
 def best(lattice):
