@@ -115,33 +115,37 @@ class Lattice:
             tails, heads = first - 1, last
             initial, finals = int(tails.min()), [int(heads.max())]
             kept = distinct_rows(first, last, labels, *values.values())[0]
+            tails, heads, first, last, labels = (
+                c[kept] for c in (tails, heads, first, last, labels)
+            )
+            values = {name: column[kept] for name, column in values.items()}
         else:
             tails, heads = (_integers(id, "state", s, count) for s in (source, target))
-            kept = np.arange(count)
             if initial is None:
                 initial = _infer_initial(id, tails, heads, first)
             if finals is None:
                 finals = _infer_finals(tails, heads, last)
 
-        arcs, tails, heads = _connect(id, tails[kept], heads[kept], initial, finals)
-        joins = arcs < 0  # the arcs that `_connect` added from each final to a new last state
-        arcs = kept[np.where(joins, ~arcs, arcs)]
-        labels, first, last = labels[arcs], first[arcs], last[arcs]
-        if joins.any():
-            labels[joins] = table.setdefault(EPSILON, len(table))
-            first[joins] = last[joins] + 1
-        used, labels = _renumber(labels, len(table))
-        order = np.argsort(tails.astype(np.int64) * len(used) + labels, kind="stable")
+        arcs, tails, heads = _connect(id, tails, heads, initial, finals)
+        if arcs[-1] < 0:  # `_connect` added an arc from each final to a new last state
+            entering = ~arcs[arcs < 0]
+            arcs[arcs < 0] = len(labels) + np.arange(len(entering))
+            labels = np.append(labels, [table.setdefault(EPSILON, len(table))] * len(entering))
+            first, last = np.append(first, last[entering] + 1), np.append(last, last[entering])
+            values = {k: np.append(v, np.zeros(len(entering))) for k, v in values.items()}
+        used, labels = _renumber(labels[arcs], len(table))
+        order = _arc_order(tails, labels, len(used))
+        arcs = arcs[order]
         names = list(table)
         return cls(
             id,
-            tuple(names[i] for i in used.tolist()),
+            tuple(map(names.__getitem__, used.tolist())),
             frozen(labels[order], np.int32),
             frozen(tails[order], np.int32),
             frozen(heads[order], np.int32),
-            frozen(first[order], np.int32),
-            frozen(last[order], np.int32),
-            {k: frozen(np.where(joins, 0, v[arcs])[order], np.float64) for k, v in values.items()},
+            frozen(first[arcs], np.int32),
+            frozen(last[arcs], np.int32),
+            {name: frozen(column[arcs], np.float64) for name, column in values.items()},
             timed,
             time_only,
         )
@@ -192,17 +196,28 @@ def _is_column(array: Array, dtype: type, shape: tuple[int]) -> bool:
     )
 
 
+def _arc_order(source: Array, word: Array, n_words: int) -> Array:
+    """A stable sort by source and then word. numpy sorts 16-bit keys by radix, which is faster."""
+    if len(source) < 2**16:  # then so are the counts of states and words
+        return np.lexsort((word.astype(np.uint16), source.astype(np.uint16)))
+    return np.argsort(source.astype(np.int64) * n_words + word, kind="stable")
+
+
 def _renumber(values: Array, size: int) -> tuple[Array, Array]:
     used = np.zeros(size, bool)
     used[values] = True
-    return np.flatnonzero(used), (np.cumsum(used) - 1)[values]
+    return used.nonzero()[0], (used.cumsum() - 1)[values]
 
 
 def _label_table(
     id: str, words: Sequence[str], word: ArrayLike | None, count: int
 ) -> tuple[dict[str, int], Array]:
-    table: dict[str, int] = {}
-    labels = np.array([table.setdefault(strip_variant(w), len(table)) for w in words], np.int64)
+    table = dict(zip(words, range(len(words)), strict=True))
+    if len(table) == len(words) and ")" not in "".join(words):
+        labels = np.arange(len(words))
+    else:
+        table = {}
+        labels = np.array([table.setdefault(strip_variant(w), len(table)) for w in words], np.int64)
     if "" in table:
         raise UtteranceError(id, f"an arc has an empty label; use {EPSILON} for no word")
     if word is None:
@@ -222,7 +237,7 @@ def _integers(id: str, name: str, values: ArrayLike | None, count: int) -> Array
         raise UtteranceError(
             id, f"{name} values must be whole numbers up to {MAX_FRAME} (times are in frames)"
         )
-    return array.astype(np.int64)
+    return array.astype(np.int64, copy=False)
 
 
 def _annotation(id: str, name: str, values: ArrayLike, count: int) -> Array:
@@ -277,24 +292,27 @@ def _connect(
     count = len(source)
     if len(finals) == 0 and np.isin(target, source).all():
         raise _cyclic(id)
-    named = np.concatenate([source, target, [initial], np.array(finals, np.int64)])
-    if named.min() >= 0 and named.max() < 4 * len(named):
-        states, dense = _renumber(named, int(named.max()) + 1)
-    else:
-        states, dense = np.unique(named, return_inverse=True)
-    dense = dense.astype(np.int32)
-    tails, heads, ends = dense[:count], dense[count : 2 * count], np.unique(dense[2 * count + 1 :])
-    rank = topology.order_states(tails, heads, len(states), int(dense[2 * count]), ends)
+    named = np.concatenate([source, target, np.array([initial, *finals], np.int64)])
+    n_named = int(named.max()) + 1
+    if named.min() < 0 or n_named > 4 * len(named):
+        states, named = np.unique(named, return_inverse=True)
+        n_named = len(states)
+    dense = named.astype(np.int32)
+    tails, heads, ends = dense[:count], dense[count : 2 * count], dense[2 * count + 1 :]
+    if len(ends) > 1:
+        ends = np.unique(ends)
+    rank = topology.order_states(tails, heads, n_named, int(dense[2 * count]), ends)
     if rank is None:
         raise _cyclic(id)
-    arcs = np.flatnonzero((rank[tails] >= 0) & (rank[heads] >= 0))
+    tails, heads, ends = rank[named[:count]], rank[named[count : 2 * count]], rank[ends]
+    (arcs,) = (np.minimum(tails, heads) >= 0).nonzero()
     if len(arcs) == 0:
         raise UtteranceError(
             id,
             "no path leads from the lattice's start to its end; check for missing arcs (without "
             "states, an arc ending at frame t is followed by one starting at t+1)",
         )
-    tails, heads, ends = rank[tails[arcs]], rank[heads[arcs]], rank[ends][rank[ends] >= 0]
+    tails, heads, ends = tails[arcs], heads[arcs], ends[ends >= 0]
     if len(ends) == 1:
         return arcs, tails, heads
     n_states = int(rank.max()) + 1
