@@ -87,7 +87,8 @@ def plot_utterance(
 
     note = f"{lattice.n_arcs:,} arcs"
     if text is not None:
-        note += f", {edit_distance(text, hypothesis.words)} error(s) in {len(text)} words"
+        errors = edit_distance(text, hypothesis.words)
+        note += f", {errors} error{'s' * (errors != 1)} in {len(text)} words"
     _save(path, format, lattice.id, note, [*stack, *panels], windows, text is not None)
 
 
