@@ -14,14 +14,15 @@ from scarfpy.errors import ScarfError
 from scarfpy.evaluation.files import Scorer
 from scarfpy.evaluation.wer import compare, oracle_score, score
 from scarfpy.formats.lattices import read_lattices
+from scarfpy.formats.transcripts import read_transcripts
 
 needs_sctk = pytest.mark.skipif(not shutil.which("sctk"), reason="needs Debian's sctk")
 
 
-def sclite(ref, hyp):
+def sclite(ref, hyp, ids="rm"):
     """Words, substitutions, deletions and insertions, and the NCE if there is one."""
     command = ["sctk", "sclite", "-r", ref, ref.suffix[1:], "-h", hyp, hyp.suffix[1:], "-D"]
-    command += ["-i", "rm", "-o", "rsum", "stdout"]
+    command += ["-i", ids, "-o", "rsum", "stdout"]
     output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     numbers = re.findall(r"-?[\d.]+", re.search(r"\| Sum .*", output)[0])
     return [int(numbers[i]) for i in (1, 3, 4, 5)], float(numbers[8]) if numbers[8:] else None
@@ -107,6 +108,16 @@ def test_nists_sample_has_the_counts_and_nce_that_sclite_prints(shared, cli):
     assert counts == [1779, 540, 226, 171]
     assert round(found["nce"], 3) == 0.205
     assert found["speakers"]["2347-b"]["errors"] == 278
+
+
+@needs_sctk
+def test_nists_trn_with_a_damaged_copy_equals_sclite(shared, write):
+    ref, rng, lines = shared / "formats/trn/sctk_csrnab.ref.trn", random.Random(0), []
+    for id, words in read_transcripts(ref).items():
+        damaged = (rng.choice([w, w, w, w.swapcase(), "", "the", f"{w} a"]) for w in words)
+        lines.append(f"{' '.join(damaged)} ({id})\n")
+    hyp = write("hyp.trn", "".join(lines))
+    assert totals(Scorer(ref).score(hyp)) == sclite(ref, hyp, ids="wsj")[0]
 
 
 def test_librispeech_first_pass_and_oracle(shared):
