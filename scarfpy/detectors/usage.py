@@ -6,12 +6,12 @@ De Mori, 1990): a name or a topic word that occurs once is likely to occur again
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.words import NON_WORDS, strip_variant
-from scarfpy.detectors.core.options import Options
 from scarfpy.detectors.core.protocol import Detector, Evidence, State
 from scarfpy.detectors.core.recording import Recording, Training
 
@@ -28,16 +28,16 @@ def _count(words: Iterable[str]) -> Counter[str]:
 
 
 class Usage(Detector):
-    Options = Options
     fit_needs = ("text", "baseline")
     run_needs = ("lattice", "baseline")
 
-    def __init__(self, options: Options, state: State) -> None:
+    def __init__(self, options: Any, state: State) -> None:
         super().__init__(options, state)
-        self.said, self.heard = Counter(state["said"]), Counter(state["heard"])
+        self.said: Counter[str] = Counter(state["said"])
+        self.heard: Counter[str] = Counter(state["heard"])
 
     @classmethod
-    def fit(cls, training: Training, options: Options) -> State:
+    def fit(cls, training: Training, options: Any) -> State:
         return {
             "said": _count(word for example in training.examples for word in example.text),
             "heard": _count(word for e in training.examples for word in e.baseline.units),

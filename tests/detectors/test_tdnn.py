@@ -189,7 +189,7 @@ def test_soap_beats_adam_on_correlated_inputs(torch):
 
 
 def test_context_stops_at_words_and_silence():
-    phones = Stream.from_spans("A B C A SIL B".split(), [1, 3, 5, 7, 9, 11], [2, 4, 6, 8, 10, 12])
+    phones = Stream.from_spans([*"ABCA", "SIL", "B"], range(1, 12, 2), range(2, 13, 2))
     words = Stream.from_spans(["abc", "a", "b"], [1, 7, 11], [6, 8, 12])
     found = neighbours(PLAIN, phones, words, 13)[::2].tolist()
     assert found == [[0, 2], [1, 3], [2, 0], [0, 0], [0, 0], [0, 0], [0, 0]]

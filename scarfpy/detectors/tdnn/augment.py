@@ -53,4 +53,4 @@ def _unmasked(random: np.random.Generator, count: int, size: int, masks: int, wi
     """The masks of SpecAugment (Park et al., 2019)."""
     width = random.uniform(0, widest, (count, masks, 1))
     offset = np.arange(size) - random.uniform(-width, size)
-    return ~((offset >= 0) & (offset < width)).any(axis=1)
+    return np.logical_and.reduce((offset < 0) | (offset >= width), axis=1)
