@@ -27,6 +27,8 @@ _PUBLIC = {
     "data.words": ["NonWords"],
     "errors": ["ScarfError", "UtteranceError"],
     "estimator": ["SegmentalCRF"],
+    "evaluation.plot": ["plot_utterance"],
+    "evaluation.report": ["write_report"],
     "evaluation.wer": ["Score", "compare", "oracle_score", "score"],
     "experiment": ["run_experiment"],
     "features.protocol": ["Evidence"],

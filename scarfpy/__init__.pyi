@@ -17,6 +17,8 @@ from scarfpy.data.words import NonWords as NonWords
 from scarfpy.errors import ScarfError as ScarfError
 from scarfpy.errors import UtteranceError as UtteranceError
 from scarfpy.estimator import SegmentalCRF as SegmentalCRF
+from scarfpy.evaluation.plot import plot_utterance as plot_utterance
+from scarfpy.evaluation.report import write_report as write_report
 from scarfpy.evaluation.wer import Score as Score
 from scarfpy.evaluation.wer import compare as compare
 from scarfpy.evaluation.wer import oracle_score as oracle_score

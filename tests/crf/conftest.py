@@ -41,3 +41,15 @@ class Sample:
 @pytest.fixture(scope="session")
 def sample():
     return Sample()
+
+
+@pytest.fixture(scope="session")
+def model(sample):
+    return scarfpy.train(sample.train, **sample.inputs)
+
+
+@pytest.fixture(scope="session")
+def model_file(model, tmp_path_factory):
+    path = tmp_path_factory.mktemp("model") / "model"
+    model.save(path)
+    return path

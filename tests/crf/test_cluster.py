@@ -1,0 +1,60 @@
+"""Training and decoding on a loopback Dask cluster of separate processes."""
+
+import os
+import signal
+
+import pytest
+
+import scarfpy
+from scarfpy.crf.run import Run
+
+distributed = pytest.importorskip("distributed")
+
+
+@pytest.fixture(scope="module")
+def client():
+    settings = {"n_workers": 2, "threads_per_worker": 1, "processes": True, "host": "127.0.0.1"}
+    with (
+        distributed.LocalCluster(**settings, dashboard_address="127.0.0.1:0") as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def test_decoding_matches_one_machine(sample, model, client):
+    here, there = (
+        [
+            (h.id, h.words, h.log_z)
+            for h in scarfpy.decode(model, sample.test, **sample.inputs, **where)
+        ]
+        for where in ({}, {"scheduler": client.scheduler.address})
+    )
+    assert there == here
+
+
+def test_weights_survive_a_killed_worker(sample, client, monkeypatch):
+    monkeypatch.setattr("scarfpy.crf.compiled.SHARD_SIZE", 1)  # enough parcels for a two-level sum
+    settings = {**sample.inputs, "dev": sample.test[:20], "iterations": 5, "mixture": "word:2"}
+    alone, observe, killed = scarfpy.train(sample.train[:90], **settings), Run._observe, []
+
+    def kill_a_worker(run, *arguments):
+        if len(run.progress.history) == 2:
+            parcels = {
+                w: sum("parcel" in key for key in keys) for w, keys in client.has_what().items()
+            }
+            victim = max(parcels, key=parcels.get)
+            killed.append(parcels[victim])
+            os.kill(client.run(os.getpid, workers=[victim])[victim], signal.SIGKILL)
+        return observe(run, *arguments)
+
+    monkeypatch.setattr(Run, "_observe", kill_a_worker)
+    shared = scarfpy.train(sample.train[:90], **settings, scheduler=client.scheduler.address)
+    assert killed[0] > 0
+    assert shared.weights == alone.weights
+
+
+def test_a_cluster_without_workers_is_refused(sample):
+    with distributed.LocalCluster(
+        n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as cluster, pytest.raises(scarfpy.ScarfError, match="no workers"):
+        scarfpy.train(sample.train[:2], scheduler=cluster.scheduler_address)
