@@ -9,7 +9,7 @@ import scarfpy
 
 @click.command("demo")
 def command() -> None:
-    """Train on the sample set, rescore its test half, and print the word error rates."""
+    """Train on the sample set, rescore its test part, and print the word error rates."""
     folder = scarfpy.sample_folder()
     logging.getLogger(__name__).info("the sample set is in %s", folder)
     lm = scarfpy.read_lm(folder / "lm.arpa.gz")

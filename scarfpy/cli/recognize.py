@@ -1,17 +1,13 @@
 """`scarfpy recognize`"""
 
-import os
 
 import click
 
 from scarfpy.cli.failures import Failures
+from scarfpy.cores import count_cores
 from scarfpy.recognizer import recognize
 
 _FILE = click.Path(exists=True, dir_okay=False)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @click.command("recognize")
@@ -36,7 +32,7 @@ def _cores() -> int:
     "--workers",
     type=click.IntRange(min=1),
     metavar="N",
-    default=lambda: min(_cores(), 8),
+    default=lambda: min(count_cores(), 8),
     help="Processes to decode with.  [default: one a core, up to 8]",
 )
 def command(

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from scarfpy.crf import numerators
-from scarfpy.crf.cache import Entry, cached, content_key
 from scarfpy.crf.augment import augment, merge
+from scarfpy.crf.cache import Entry, cached, content_key
 from scarfpy.crf.graph import Grammar, Graphs
 from scarfpy.crf.risks import link_risks
 from scarfpy.crf.shard import Shard, pack

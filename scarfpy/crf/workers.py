@@ -4,7 +4,6 @@ Sums are always taken in the same tree, `FAN_IN` terms at a time in corpus order
 identical for any number of threads and on a cluster.
 """
 
-import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -16,6 +15,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from scarfpy._ext.linear import add_at
+from scarfpy.cores import count_cores
 from scarfpy.data.types import Array
 from scarfpy.errors import ScarfError
 
@@ -92,8 +92,7 @@ class Threads:
     def __init__(self, count: int | None = None) -> None:
         if count is not None and count < 1:
             raise ScarfError(f"the number of threads must be at least 1, not {count}")
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        self.count = count or cores or 1
+        self.count = count or count_cores()
         self._pool = ThreadPoolExecutor(self.count)
 
     def close(self) -> None:
