@@ -225,6 +225,8 @@ def main() -> None:
         for *cells, met, note in ROWS[name](data, options.repeats):
             print(f"| {' | '.join(cells)} | {'yes' if met else 'NO'} |", flush=True)
             notes += [note] if note else []
+    if data.folder.resolve() == HERE.parent / "lattices":
+        notes.append("The targets are set for a large corpus; on this one, fixed costs dominate.")
     print("", *notes, sep="\n")
 
 
