@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 
 import numpy as np
+from peers import WEIGHTS
 
 import scarfpy
 from scarfpy.crf.compiled import Compiled
@@ -16,7 +17,7 @@ from scarfpy.features import selection
 ALL_FEATURES = "existence:2,expectation:1,levenshtein"
 """The best setup of the SCARF report, which is more than `scarfpy train` uses by default."""
 
-WARM_UP = 10
+WARM_UP = 3
 
 
 def compile_corpus(data, threads: int, risk: str | None = None) -> Compiled:
@@ -33,11 +34,11 @@ def compile_corpus(data, threads: int, risk: str | None = None) -> Compiled:
     return Compiled(Threads(threads), compiler, corpus, None)
 
 
-def iterate(compiled: Compiled, plan: Plan) -> Callable[[], np.ndarray]:
+def iterate(compiled: Compiled, plan: Plan | None = None) -> Callable[[], np.ndarray]:
     """One whole Rprop iteration a call: features, both sums, the gradient and the update."""
-    trainer = Trainer(plan, compiled.features(["lattice_posterior"]), compiled, None)
+    trainer = Trainer(plan or Plan(), compiled.features(["lattice_posterior"]), compiled, None)
     problem = trainer.problem(trainer.stages[-1], {})
-    state = trainer.start(trainer.stages[-1], problem, {})
+    state = trainer.start(trainer.stages[-1], problem, WEIGHTS)
 
     def iteration() -> np.ndarray:
         nonlocal state
@@ -50,7 +51,14 @@ def iterate(compiled: Compiled, plan: Plan) -> Callable[[], np.ndarray]:
 
 
 def training_iteration(data, threads: int) -> Callable[[], np.ndarray]:
-    return iterate(compile_corpus(data, threads), Plan())
+    return iterate(compile_corpus(data, threads))
+
+
+def other_forms(data, names: list[str]) -> list[Callable[[], np.ndarray]]:
+    """An iteration of each named objective or mixture, all on the same graphs."""
+    compiled = compile_corpus(data, 1, risk="frames")
+    plans = (Plan(mixture=name) if ":" in name else Plan(objective=name) for name in names)
+    return [iterate(compiled, plan) for plan in plans]
 
 
 def rescorer(lm, weights: Mapping[str, float]) -> Callable[[list], list[float]]:

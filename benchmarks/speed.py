@@ -98,6 +98,42 @@ def threads(data: Data, repeats: int) -> Iterator[Row]:
     )
 
 
+def forms(data: Data, repeats: int) -> Iterator[Row]:
+    import ours
+
+    limits = {"risk": 2.5, "word:2": 2.4, "word:4": 4.8, "sentence:2": 2.4, "sentence:4": 4.8}
+    (plain, *times), _ = race(repeats, *ours.other_forms(data, ["likelihood", *limits]))
+    for (name, limit), mine in zip(limits.items(), times, strict=True):
+        yield Row(
+            "A risk iteration" if name == "risk" else f"An iteration of the mixture {name}",
+            ms(mine),
+            f"plain likelihood: {ms(plain)}",
+            f"{mine / plain:.2f}x its time",
+            f"at most {limit}x",
+            mine <= limit * plain,
+        )
+
+
+def bandwidth(data: Data, repeats: int) -> Iterator[Row]:
+    import ours
+
+    compiled = ours.compile_corpus(data, 1)
+    iteration = ours.iterate(compiled)
+    size = sum(shard.nbytes for shard in compiled.held)
+    block = np.ones(size // 8, np.int64)
+    (mine, floor), _ = race(repeats, iteration, block.max)
+    yield Row(
+        f"An iteration's pass over its {size / 1e6:.0f} MB",
+        ms(mine),
+        f"just reading as much: {ms(floor)}",
+        f"{mine / floor:.1f}x its time",
+        "",
+        True,
+        f"The graphs have {compiled.arcs:,} arcs. One core reads {size / floor / 1e9:.1f} GB/s, and "
+        f"an iteration goes through {size / mine / 1e9:.1f} GB/s.",
+    )
+
+
 def rescore(data: Data, repeats: int) -> Iterator[Row]:
     import ours
     from peers.openfst import OpenFstRescorer
@@ -177,6 +213,8 @@ def start_up(data: Data, repeats: int) -> Iterator[Row]:
 ROWS = {
     "train": train,
     "threads": threads,
+    "forms": forms,
+    "bandwidth": bandwidth,
     "rescore": rescore,
     "load": load,
     "open": open_compiled,

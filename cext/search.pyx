@@ -22,6 +22,8 @@ from libc.string cimport memcpy, memset
 from buffer cimport Buffer, reserve
 from simd cimport exp_in_place, flush_subnormals, restore_subnormals, sum_of
 
+include "matrix.pxi"
+
 ctypedef fused index_t:
     uint16_t
     uint32_t
@@ -200,6 +202,18 @@ cdef double sweep_exactly(const index_t *arcs, Size size, const double *link_sco
     return potential[size.states - 1]
 
 
+cdef bint sum_graph(const index_t *arcs, const index_t *links, Size size, const double *link_score,
+                    const double *step_score, Sweep *s, Mode mode, Buffer *memory,
+                    double *log_z) except -1 nogil:
+    """Whether the slow way was needed."""
+    cdef double scale = set_factors(links, size, link_score, step_score, s)
+    if sweep(arcs, size.arcs, size.links + size.steps, size.states, s, mode):
+        log_z[0] = scale + log(s.z)
+        return False
+    log_z[0] = sweep_exactly(arcs, size, link_score, step_score, s, mode, memory)
+    return True
+
+
 cdef void best_prefixes(const index_t *arcs, Size size, const double *score, double *best,
                         bint backward) noexcept nogil:
     cdef Py_ssize_t i, a, b, stride = -3 if backward else 3
@@ -260,69 +274,71 @@ cdef class Searcher:
                   const double[::1] risk=None):
         """(totals, link results, step results, how many graphs needed the slow way).
 
-        Row 0 of the three holds log Z and expected counts. With a risk, row 1 holds the expected
-        risk and the slopes.
+        Row 0 of the three holds log Z and, unless the mode is TOTAL, expected counts. With a risk,
+        row 1 holds the expected risk and the slopes.
         """
         self.check(link_score.shape[0], step_score.shape[0])
         if mode >= RISK:
             self.check(risk.shape[0], self.n_steps)
-        cdef Py_ssize_t rows = 2 if mode >= RISK else 1, g, i, l = 0, t = 0, a = 0, slow = 0
-        cdef Py_ssize_t n_links = 0 if mode == TOTAL else self.n_links
-        cdef Py_ssize_t n_steps = 0 if mode == TOTAL else self.n_steps
-        results = np.empty((rows, self.n_graphs + n_links + n_steps))
+        cdef Py_ssize_t links_at = self.n_graphs, steps_at = links_at + self.n_links, slow
+        results = np.empty((2 if mode >= RISK else 1, steps_at + self.n_steps))
         cdef double[:, ::1] out = results
-        cdef Py_ssize_t links_at = self.n_graphs, steps_at = links_at + n_links
+        cdef const double *risks = doubles(risk)
+        with nogil:
+            slow = self.sum_all(&link_score[0], &step_score[0], mode, risks, &out[0, 0],
+                                &out[0, links_at], &out[0, steps_at], out.shape[1])
+        return results[:, :links_at], results[:, links_at:steps_at], results[:, steps_at:], slow
+
+    cdef Py_ssize_t sum_all(self, const double *link_score, const double *step_score, Mode mode,
+                            const double *risk, double *totals, double *by_link, double *by_step,
+                            Py_ssize_t second_row) except -1 nogil:
+        """The results may overwrite the scores."""
+        cdef Py_ssize_t g, i, l = 0, t = 0, a = 0, slow = 0
         cdef Buffer memory[3]
         cdef Sweep s
         cdef Size size
-        cdef const uint16_t *narrow
-        cdef const uint32_t *wide
-        cdef double scale
-        cdef bint done
         memset(memory, 0, sizeof(memory))
         cdef unsigned saved = flush_subnormals()
         try:
-            with nogil:
-                for g in range(self.n_graphs):
-                    size = self.sizes[g]
-                    lay_out(&s, &memory[2], size.links + size.steps, size.states, mode)
-                    if mode >= RISK:
-                        memcpy(s.risk, &risk[l], 8 * size.links)
-                    narrow = <const uint16_t *>(self.arcs + a * self.width)
-                    wide = <const uint32_t *>narrow
-                    if self.width == 6:
-                        scale = set_factors(<const uint16_t *>self.links + 3 * l, size,
-                                            &link_score[l], &step_score[t], &s)
-                        done = sweep(narrow, size.arcs, size.links + size.steps, size.states, &s, mode)
-                    else:
-                        scale = set_factors(<const uint32_t *>self.links + 3 * l, size,
-                                            &link_score[l], &step_score[t], &s)
-                        done = sweep(wide, size.arcs, size.links + size.steps, size.states, &s, mode)
-                    slow += not done
-                    if done:
-                        out[0, g] = scale + log(s.z)
-                    elif self.width == 6:
-                        out[0, g] = sweep_exactly(narrow, size, &link_score[l], &step_score[t], &s,
-                                                  mode, memory)
-                    else:
-                        out[0, g] = sweep_exactly(wide, size, &link_score[l], &step_score[t], &s,
-                                                  mode, memory)
-                    if mode != TOTAL:
-                        memcpy(&out[0, links_at + l], s.count, 8 * size.links)
-                        memcpy(&out[0, steps_at + t], s.count + size.links, 8 * size.steps)
-                    if mode == EDGE_RISK:
-                        for i in range(size.links):
-                            s.slope[i] = s.count[i] * s.risk[i]
-                    if mode >= RISK:
-                        out[1, g] = s.expected_risk
-                        memcpy(&out[1, links_at + l], s.slope, 8 * size.links)
-                        memcpy(&out[1, steps_at + t], s.slope + size.links, 8 * size.steps)
-                    a, l, t = a + size.arcs, l + size.links, t + size.steps
+            for g in range(self.n_graphs):
+                size = self.sizes[g]
+                lay_out(&s, &memory[2], size.links + size.steps, size.states, mode)
+                if mode >= RISK:
+                    memcpy(s.risk, risk + l, 8 * size.links)
+                if self.width == 6:
+                    slow += sum_graph(
+                        <const uint16_t *>self.arcs + 3 * a, <const uint16_t *>self.links + 3 * l,
+                        size, link_score + l, step_score + t, &s, mode, &memory[0], totals + g,
+                    )
+                else:
+                    slow += sum_graph(
+                        <const uint32_t *>self.arcs + 3 * a, <const uint32_t *>self.links + 3 * l,
+                        size, link_score + l, step_score + t, &s, mode, &memory[0], totals + g,
+                    )
+                if mode != TOTAL:
+                    memcpy(by_link + l, s.count, 8 * size.links)
+                    memcpy(by_step + t, s.count + size.links, 8 * size.steps)
+                if mode == EDGE_RISK:
+                    for i in range(size.links):
+                        s.slope[i] = s.count[i] * s.risk[i]
+                if mode >= RISK:
+                    totals[second_row + g] = s.expected_risk
+                    memcpy(by_link + second_row + l, s.slope, 8 * size.links)
+                    memcpy(by_step + second_row + t, s.slope + size.links, 8 * size.steps)
+                a, l, t = a + size.arcs, l + size.links, t + size.steps
         finally:
             restore_subnormals(saved)
             for g in range(3):
                 free(memory[g].data)
-        return results[:, :links_at], results[:, links_at:steps_at], results[:, steps_at:], slow
+        return slow
+
+    cdef int sum_in_place(self, Matrix steps, const double *weights, double *by_link, double factor,
+                          double *gradient, double *totals, double *spare) except -1 nogil:
+        """Turn link scores into posteriors, and add the steps' expected features to `gradient`."""
+        steps.multiply(weights, spare, spare + self.n_steps)
+        self.sum_all(by_link, spare, POSTERIOR, NULL, totals, by_link, spare, 0)
+        steps.accumulate(spare, factor, gradient, spare + self.n_steps)
+        return 0
 
     def best_paths(self, const double[::1] link_score, const double[::1] step_score):
         """For each graph, the weights along its best path, in order."""
@@ -371,3 +387,31 @@ cdef class Searcher:
                 else:
                     best_prefixes(<const uint32_t *>self.arcs, size, &score[0], &best[way, 0], way)
         return result
+
+
+def likelihood(Matrix links, Searcher den, Matrix den_steps, Searcher num, Matrix num_steps,
+               const int32_t[::1] correct, weights, double[::1] gradient):
+    """The plain model's loss on each graph. Adds to `gradient`. `correct` maps `num`'s links.
+
+    The methods above can do the same in eight calls, but threads then queue for the GIL.
+    """
+    den.check(links.n_items, den_steps.n_items)
+    num.check(correct.shape[0], num_steps.n_items)
+    cdef Py_ssize_t i, rows = max(links.most_rows, den_steps.most_rows, num_steps.most_rows)
+    totals = np.empty((2, den.n_graphs))
+    cdef double[:, ::1] total = totals
+    cdef double[::1] memory = np.empty(den.n_links + num.n_links + den.n_steps + num.n_steps + rows)
+    cdef double *every = &memory[0]
+    cdef double *right = every + den.n_links
+    cdef double *spare = right + num.n_links
+    cdef const double *values = doubles(weights)
+    with nogil:
+        links.multiply(values, every, spare)
+        for i in range(num.n_links):
+            right[i] = every[correct[i]]
+        den.sum_in_place(den_steps, values, every, 1, &gradient[0], &total[0, 0], spare)
+        num.sum_in_place(num_steps, values, right, -1, &gradient[0], &total[1, 0], spare)
+        for i in range(num.n_links):
+            every[correct[i]] -= right[i]
+        links.accumulate(every, 1, &gradient[0], spare)
+    return totals[0] - totals[1]

@@ -88,7 +88,7 @@ search_options = options(
 
 
 def read_extra_lms(paths: Mapping[str, str], inputs: Inputs) -> dict[str, NgramModel]:
-    lms = {name: read_lm(path) for name, path in paths.items()}
+    lms = {name: read_lm(path, words=inputs.words) for name, path in paths.items()}
     return {name: lm.folded() if inputs.fold_case else lm for name, lm in lms.items()}
 
 

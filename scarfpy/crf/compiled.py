@@ -72,6 +72,7 @@ class Compiled:
         self.workers, self.folder, self.on_error = workers, compiler.cache, on_error
         self.used = self.unreachable = self.arcs = self.nbytes = 0
         self.annotations: Counter[str] = Counter()
+        self._restricted = False
         self._names: set[str] = set()
         self._spreads: dict[str, list[float]] = {}
         batches = batched(progress(utterances, "compiling"), SHARD_SIZE)
@@ -108,7 +109,10 @@ class Compiled:
         return max(sorted(seen)[len(seen) // 2], 1e-30) if seen else 1.0
 
     def restrict(self, index: Mapping[str, int]) -> None:
-        self.held = self.workers.derive(_Restrict(index, self.folder), self.held)
+        """Keep only these features. That cannot be undone, so the first call decides."""
+        if not self._restricted:
+            self.held = self.workers.derive(_Restrict(index, self.folder), self.held)
+        self._restricted = True
 
     def loss(self, layout: Layout, objective: str, weights: Array) -> tuple[float, Array]:
         size = layout.n_components * (layout.width + 1) + 1

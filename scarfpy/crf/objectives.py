@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scarfpy._ext.linear import add_at, mix, take
-from scarfpy._ext.search import Mode
+from scarfpy._ext.search import Mode, add_at, likelihood, mix, take
 from scarfpy.crf.graph import Graphs
 from scarfpy.crf.shard import Shard
 from scarfpy.crf.table import Table
@@ -65,6 +64,7 @@ class Loss(NamedTuple):
     gradient: Array
     """A row for each component; its last column is the derivative by the bias."""
     link_counts: list[Array]
+    """For each system; sure to be there only if `extra` scores were given."""
 
 
 def _weighted(graphs: Graphs, counts: Sequence[Array], by_graph: Array) -> list[Array]:
@@ -74,12 +74,17 @@ def _weighted(graphs: Graphs, counts: Sequence[Array], by_graph: Array) -> list[
 
 def evaluate(shard: Shard, mixture: Mixture, objective: str, extra: Array | None = None) -> Loss:
     """`extra` is added to the links' scores."""
-    scores, mode = Scores(shard.table, mixture, extra), MODES[objective]
+    if shard.num is None:
+        raise ValueError("the shard has no numerators")
+    mode, correct = MODES[objective], shard.arrays["correct"]
     gradient = np.zeros((len(mixture.rows), len(mixture.rows[0]) + 1))
+    if mode == Mode.POSTERIOR and mixture.kind is None and extra is None:
+        den, num = ((graphs.searcher, graphs.steps.matrix) for graphs in (shard.den, shard.num))
+        loss = likelihood(shard.table.matrix, *den, *num, correct, mixture.rows[0], gradient[0])
+        return Loss(loss, gradient, [])
+
+    scores = Scores(shard.table, mixture, extra)
     if mode == Mode.POSTERIOR:
-        if shard.num is None:
-            raise ValueError("the shard has no numerators")
-        correct = shard.arrays["correct"]
         loss, counts = _likelihood(shard.den, scores.links, scores, 1.0, gradient)
         copied = [take(links, correct) for links in scores.links]
         log_correct, subtracted = _likelihood(shard.num, copied, scores, -1.0, gradient)

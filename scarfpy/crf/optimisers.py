@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scarfpy._ext import rprop as kernels
 from scarfpy.data.types import Array
 
-GROW, SHRINK = 1.2, 0.5
-FIRST_STEP, LARGEST_STEP = 0.05, 1.0  # in score, on an arc with a typical value of the feature
-_NOISE = 1e-9  # a smaller gradient is rounding, and Rprop must not follow its sign
+FIRST_STEP = 0.05  # in score, on an arc with a typical value of the feature
 
 
 class Problem(NamedTuple):
@@ -24,9 +23,8 @@ class Problem(NamedTuple):
     def penalised(self, weights: Array) -> tuple[float, Array]:
         """The value has both penalties, and the gradient only the smooth one."""
         value, gradient = self.loss(weights)
-        shrink = self.l2 * weights
-        penalty = (shrink * weights / 2 + self.l1 * np.abs(weights)) * self.free
-        return value + float(penalty.sum()), (gradient + shrink) * self.free
+        penalty = kernels.penalise(weights, gradient, self.l1, self.l2, self.free.view(np.uint8))
+        return value + penalty, gradient
 
 
 class State(NamedTuple):
@@ -46,21 +44,8 @@ Observer = Callable[[Array, float, Array, State], bool]
 
 
 def rprop_step(problem: Problem, state: State, gradient: Array) -> State:
-    """iRprop- (Igel and Hüsken, 2000). Under L1 no weight crosses zero without stopping there."""
-    weights, l1 = state.weights, problem.l1
-    sparse = l1.any()
-    if sparse:
-        at_zero = np.sign(gradient) * np.maximum(np.abs(gradient) - l1, 0)
-        gradient = np.where(weights == 0, at_zero, gradient + l1 * np.sign(weights)) * problem.free
-    direction = np.sign(gradient) * (np.abs(gradient) > _NOISE * problem.spread)
-    agreement = direction * state.direction
-    step = state.step * (1 + (GROW - 1) * (agreement > 0) + (SHRINK - 1) * (agreement < 0))
-    step = np.minimum(step, LARGEST_STEP / problem.spread)
-    direction *= agreement >= 0
-    moved = weights - direction * step
-    if sparse:
-        moved[(l1 > 0) & (moved * weights < 0)] = 0
-    return State(moved, step, direction)
+    free = problem.free.view(np.uint8)
+    return State(*kernels.update(*state, gradient, problem.l1, problem.spread, free))
 
 
 def rprop(problem: Problem, state: State, observe: Observer) -> None:

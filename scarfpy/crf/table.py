@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from scarfpy._ext.linear import Matrix
+from scarfpy._ext.search import Matrix
 from scarfpy.data.lattice import distinct_rows
 from scarfpy.data.types import Array
 from scarfpy.features.protocol import Features, offsets_of
@@ -21,8 +21,8 @@ class Table:
 
     def __init__(self, dense: Array, dense_columns: Array, blocks: Sequence[Rows]) -> None:
         self.dense, self.dense_columns, self.blocks = dense, dense_columns, blocks
-        matrix = Matrix(dense, dense_columns, blocks)
-        self.scores, self.add_counts = matrix.scores, matrix.add_counts
+        self.matrix = Matrix(dense, dense_columns, blocks)
+        self.scores, self.add_counts = self.matrix.scores, self.matrix.add_counts
 
     @classmethod
     def of(cls, features: Features, n_items: int, names: list[str]) -> "Table":

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scarfpy._ext.linear import take
+from scarfpy._ext.search import take
 from scarfpy.data.types import Array
 from scarfpy.errors import ScarfError
 from scarfpy.features.names import BIAS, LOCAL_LM, group_of, split_component
@@ -67,6 +67,7 @@ class Layout:
         self.width = len(self.features) + 1
         component = np.array([number for _, number, _ in parts], np.intp)
         column = np.array([self.index.get(feature, self.width) for _, _, feature in parts], np.intp)
+        self._plain = self.kind is None and len(self.features) == len(names)
         self.n_components = int(component.max(initial=1))
         # Places in a matrix whose first row is the shared one, and whose last column is the bias.
         self._places = component * (self.width + 1) + column
@@ -76,6 +77,8 @@ class Layout:
         return np.array([find(name, other) for name in names], np.int32)
 
     def mixture(self, values: Array) -> Mixture:
+        if self._plain:
+            return Mixture(None, [np.append(values, 0.0)], np.zeros(1))
         matrix = np.zeros((self.n_components + 1, self.width + 1))
         matrix.reshape(-1)[self._places] = values
         matrix = matrix[1:] + matrix[0]
@@ -83,4 +86,6 @@ class Layout:
 
     def gradient(self, matrix: Array) -> Array:
         """By name, from one row a component with the bias's derivative last."""
+        if self._plain:
+            return matrix[0, : len(self.names)]
         return np.vstack([matrix.sum(axis=0), matrix]).reshape(-1)[self._places]

@@ -4,7 +4,6 @@ Sums are always taken in the same tree, `FAN_IN` terms at a time in corpus order
 identical for any number of threads and on a cluster.
 """
 
-import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -14,7 +13,7 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from scarfpy._ext.linear import add_at
+from scarfpy._ext.search import add_at
 from scarfpy.cores import count_cores
 from scarfpy.data.types import Array
 from scarfpy.errors import ScarfError
@@ -63,7 +62,10 @@ def add_sparse(parts: Iterable[Sparse], size: int) -> Array:
 
 
 def add_all(*vectors: Array) -> Array:
-    return sum(vectors[1:], vectors[0])
+    total = vectors[0].copy()
+    for vector in vectors[1:]:
+        total += vector
+    return total
 
 
 def tree_sum(terms: Iterable[T], add: Callable[..., T]) -> T:
@@ -130,22 +132,27 @@ class Threads:
         parcels = (add_sparse(filter(None, parcel), size) for parcel in batched(parts, FAN_IN))
         return tree_sum(parcels, add_all)
 
-    def _all(self, job: Callable[[Any], R], items: Sequence[Any]) -> list[R | None]:
-        """Every thread, this one included, takes the largest item left until none is."""
-        results: list[R | None] = [None] * len(items)
-        present = [i for i, item in enumerate(items) if item is not None]
-        queue, stop = iter(sorted(present, key=lambda i: -items[i].nbytes)), threading.Event()
+    def _all(self, job: Callable[[Any], R], items: Sequence[Any]) -> Iterator[R | None]:
+        """The results in order. While the next one is not ready, this thread takes an item too."""
+        results: dict[int, R | None] = {}
+        queue = iter(range(len(items)))
+
+        def work_once() -> bool:
+            if (i := next(queue, None)) is not None:
+                results[i] = None if items[i] is None else job(items[i])
+            return i is not None
 
         def work() -> None:
-            for i in queue:
-                if not stop.is_set():
-                    results[i] = job(items[i])
+            while work_once():
+                pass
 
         others = [self._pool.submit(work) for _ in range(self.count - 1)]
         try:
-            work()
-            for other in others:
-                other.result()
+            for i in range(len(items)):
+                while i not in results and work_once():
+                    pass
+                for other in others if i not in results else ():
+                    other.result()
+                yield results.pop(i)
         finally:
-            stop.set()
-        return results
+            deque(queue, maxlen=0)  # after an error or Ctrl-C, the others find nothing left

@@ -1,14 +1,9 @@
-"""Products of a feature matrix with weights, and of its transpose with expected counts."""
+# Products of a feature matrix with weights, and of its transpose with expected counts.
+# Part of search.pyx, so that `likelihood` can run all of it without the GIL.
 
-import numpy as np
+from libc.stdlib cimport malloc
 
-cimport cython
-from libc.math cimport log
-from libc.stdint cimport int32_t
-from libc.stdlib cimport free, malloc
-from libc.string cimport memset
-
-from simd cimport dot, exp_in_place
+from simd cimport dot
 
 ctypedef struct Block:
     const int32_t *row
@@ -76,67 +71,67 @@ cdef class Matrix:
     def __dealloc__(self):
         free(self.blocks)
 
-    cdef double *scratch(self) except NULL:
-        cdef double *memory = <double *>malloc(8 * (self.most_rows + 1))
-        if memory == NULL:
-            raise MemoryError()
-        return memory
-
-    def scores(self, const double[::1] weights):
-        """Each item's score."""
-        result = np.empty(self.n_items)
-        cdef double *out = <double *>doubles(result)
-        cdef double *by_row = self.scratch()
+    cdef void multiply(self, const double *weights, double *out, double *by_row) noexcept nogil:
         cdef const double *column
         cdef const int32_t *row
         cdef Py_ssize_t n = self.n_items, d, i
         cdef double weight
-        with nogil:
-            if self.n_dense == 0:
-                memset(out, 0, 8 * n)
-            for d in range(self.n_dense):
-                weight, column = weights[self.dense_columns[d]], self.dense + d * n
-                if d == 0:
-                    for i in range(n):
-                        out[i] = weight * column[i]
-                else:
-                    for i in range(n):
-                        out[i] += weight * column[i]
-            for d in range(self.n_blocks):
-                for i in range(self.blocks[d].n_rows):
-                    by_row[i] = row_score(&self.blocks[d], i, &weights[0])
-                row = self.blocks[d].row
+        if self.n_dense == 0:
+            memset(out, 0, 8 * n)
+        for d in range(self.n_dense):
+            weight, column = weights[self.dense_columns[d]], self.dense + d * n
+            if d == 0:
                 for i in range(n):
-                    out[i] += by_row[row[i]]
-        free(by_row)
+                    out[i] = weight * column[i]
+            else:
+                for i in range(n):
+                    out[i] += weight * column[i]
+        for d in range(self.n_blocks):
+            for i in range(self.blocks[d].n_rows):
+                by_row[i] = row_score(&self.blocks[d], i, weights)
+            row = self.blocks[d].row
+            for i in range(n):
+                out[i] += by_row[row[i]]
+
+    cdef void accumulate(self, const double *counts, double factor, double *total,
+                         double *by_row) noexcept nogil:
+        cdef Block block
+        cdef Py_ssize_t n = self.n_items, d, i, j
+        cdef double count
+        for d in range(self.n_dense):
+            total[self.dense_columns[d]] += factor * dot(self.dense + d * n, counts, n)
+        for d in range(self.n_blocks):
+            block = self.blocks[d]
+            memset(by_row, 0, 8 * block.n_rows)
+            for i in range(n):
+                by_row[block.row[i]] += counts[i]
+            for i in range(block.n_rows):
+                count = factor * by_row[i]
+                if block.values == NULL:
+                    for j in range(block.offsets[i], block.offsets[i + 1]):
+                        total[block.columns[j]] += count
+                else:
+                    for j in range(block.offsets[i], block.offsets[i + 1]):
+                        total[block.columns[j]] += count * block.values[j]
+
+    def scores(self, weights):
+        """Each item's score."""
+        result, spare = np.empty(self.n_items), np.empty(self.most_rows)
+        cdef double *out = <double *>doubles(result)
+        cdef double *by_row = <double *>doubles(spare)
+        cdef const double *values = doubles(weights)
+        with nogil:
+            self.multiply(values, out, by_row)
         return result
 
     def add_counts(self, const double[::1] counts, double factor, double[::1] total):
         """Add `factor` times each item's features, `counts` times over, to `total`."""
         if counts.shape[0] != self.n_items:
             raise ValueError("the counts do not fit the matrix")
-        cdef double *by_row = self.scratch()
-        cdef Block block
-        cdef Py_ssize_t n = self.n_items, d, i, j
-        cdef double count
+        cdef double[::1] by_row = np.empty(self.most_rows + 1)
+        cdef double *out = <double *>doubles(total)
         with nogil:
-            for d in range(self.n_dense):
-                total[self.dense_columns[d]] += factor * dot(self.dense + d * n, &counts[0], n)
-            for d in range(self.n_blocks):
-                block = self.blocks[d]
-                for i in range(block.n_rows):
-                    by_row[i] = 0
-                for i in range(n):
-                    by_row[block.row[i]] += counts[i]
-                for i in range(block.n_rows):
-                    count = factor * by_row[i]
-                    if block.values == NULL:
-                        for j in range(block.offsets[i], block.offsets[i + 1]):
-                            total[block.columns[j]] += count
-                    else:
-                        for j in range(block.offsets[i], block.offsets[i + 1]):
-                            total[block.columns[j]] += count * block.values[j]
-        free(by_row)
+            self.accumulate(&counts[0], factor, out, &by_row[0])
 
 
 def add_at(double[::1] total, const int32_t[::1] places, const double[::1] values, double factor):
