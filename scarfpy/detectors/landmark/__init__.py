@@ -1,0 +1,183 @@
+"""Broad-class landmarks: peaks of SVM outputs, decoded between changes of sonority.
+
+The method is that of Jansen and Niyogi (2008), "Modeling the temporal dynamics of distinctive
+feature landmark detectors for speech recognition".
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from scarfpy.data.lexicon import Lexicon
+from scarfpy.data.stream import Stream
+from scarfpy.detectors.common.align import check_times
+from scarfpy.detectors.core.marks import Mark
+from scarfpy.detectors.core.options import Options, option
+from scarfpy.detectors.core.protocol import Detector, Evidence, State
+from scarfpy.detectors.core.recording import Example, Recording, Training, by_speaker
+from scarfpy.detectors.landmark import listener
+from scarfpy.detectors.landmark.arcs import ArcScorer
+from scarfpy.detectors.landmark.baseline import ClassHmm, fit_hmm
+from scarfpy.detectors.landmark.classes import FRAME, ClassMap, reference, sonority_runs
+from scarfpy.detectors.landmark.decoding import (
+    Decoder,
+    Heard,
+    Token,
+    as_stream,
+    fit_decoder,
+    in_time_order,
+)
+from scarfpy.detectors.landmark.inputs import high_energy, in_audio
+from scarfpy.detectors.landmark.listener import Found
+from scarfpy.detectors.landmark.regions import clip, segment
+from scarfpy.detectors.landmark.svm import Svm
+from scarfpy.errors import ScarfError
+
+
+@dataclass(frozen=True)
+class LandmarkOptions(Options):
+    streams: tuple[Literal["psd", "naive", "raw", "vowel", "sonority"], ...] = option(
+        ("psd",), "The streams to write.", run=True
+    )
+    hmm: Literal["classes", "phones"] | None = option(
+        None, "Also fit HMMs of these units, and write their classes as a stream."
+    )
+    classes: tuple[str, ...] = option((), "PHONE:CLASS for each phone outside ARPAbet.")
+    utterances: int = option(1200, "The most utterances that a fold learns from.", low=2)
+    frames: int = option(30_000, "Frames that each SVM learns from.", low=10)
+    centres: int = option(
+        500, "Kernel centres of each SVM; 0: an exact SVM on 8,000 frames.", low=0, high=8000
+    )
+    gamma: tuple[float, ...] = option(
+        (0.5,), "Kernel sharpness times the dimension; a list is searched.", low=1e-3, high=100
+    )
+    cost: tuple[float, ...] = option(
+        (1.0,), "The SVMs' C; a list is searched.", low=1e-6, high=1000
+    )
+    shortest: int = option(25, "Sonority runs of fewer ms are merged away.", low=0)
+
+    def __post_init__(self) -> None:
+        ClassMap(self.classes)
+        if not (self.gamma and self.cost):
+            raise ScarfError("options gamma and cost of the landmark detector each need a value")
+
+
+class Landmark(Detector):
+    Options = LandmarkOptions
+    fit_needs = ("audio", "phones", "words", "lexicon")
+
+    def __init__(self, options: LandmarkOptions, state: State) -> None:
+        super().__init__(options, state)
+        self.classes = ClassMap(options.classes)
+        self.decoder = Decoder(state["regions"])
+        self._word_decoder = Decoder(state["word_regions"])
+        self._svms = {name: Svm(*fields) for name, fields in state["svms"].items()}
+        self._hmm = ClassHmm(state["hmm"]) if options.hmm else None
+
+    @classmethod
+    def fit(cls, training: Training, options: LandmarkOptions) -> State:
+        classes = ClassMap(options.classes)
+        classes.spell([*training.phones, *training.lexicon.units])  # refuse unknown phones early
+        first, rest = divide(training.examples, options.utterances)
+        truth = {e.id: reference(e.phones, classes, high_energy(e.audio)) for e in first + rest}
+        svms = listener.fit_classifiers(first, truth, options)
+
+        groups = by_speaker(rest).values()
+        rest = [example for group in groups for example in group]
+        tracks = [found for group in groups for found in listener.score_tracks(svms, group)]
+        references = [truth[example.id] for example in rest]
+        thresholds = listener.fit_thresholds(tracks, references, options.shortest)
+        heard = [Heard(*segment(*listener.pick(t, thresholds, options.shortest))) for t in tracks]
+        clipped = [_cut_at_words(h, example.words) for h, example in zip(heard, rest, strict=True)]
+        state: dict[str, object] = {
+            "svms": svms,
+            "thresholds": thresholds,
+            "regions": fit_decoder(heard, references),
+            "word_regions": fit_decoder(clipped, references),
+        }
+        if options.hmm:
+            state["hmm"] = fit_hmm(rest, first, classes, phones=options.hmm == "phones")
+        return state
+
+    def listen(self, recordings: Sequence[Recording]) -> list[Found]:
+        """The sonority runs and landmarks of each of one speaker's recordings."""
+        tracks = listener.score_tracks(self._svms, recordings)
+        return [listener.pick(t, self.state["thresholds"], self.options.shortest) for t in tracks]
+
+    def detect(self, recordings: Sequence[Recording], lexicon: Lexicon) -> Iterator[Evidence]:
+        scorer = ArcScorer(self._word_decoder, self.state["thresholds"], self.classes, lexicon)
+        by_hmm = self._hmm.streams(recordings) if self._hmm else []
+        for i, found in enumerate(self.listen(recordings)):
+            recording, heard = recordings[i], Heard(*segment(*found))
+            tokens = self.decoder.tokens(heard)
+            streams = {
+                "" if name == "psd" else name: as_stream(_tokens(name, found, heard, tokens))
+                for name in self.options.streams
+            }
+            if by_hmm:
+                streams["hmm"] = by_hmm[i]
+            annotations = {}
+            if recording.has("lattice"):
+                segments, frames = recording.segments, int(heard.pieces.stop[-1] // FRAME)
+                check_times(recording.id, "lattice", segments.start, segments.end, frames)
+                annotations = scorer.annotate(heard, tokens, segments)
+            yield Evidence(streams, annotations)
+
+    def dictionary(self, stream: str, lexicon: Lexicon) -> Lexicon:
+        def units(classes: str) -> Sequence[str]:
+            if stream == "vowel":
+                return "V" * classes.count("V")
+            return sonority_runs(classes) if stream == "sonority" else classes
+
+        entries = ((w, units(self.classes.spell(p))) for w in lexicon for p in lexicon[w])
+        return Lexicon((word, spelt) for word, spelt in entries if spelt)
+
+    def marks(self, recording: Recording, words: Stream | None, lexicon: Lexicon) -> list[Mark]:
+        """The sonorant runs, and the classes that segment decoding finds."""
+        [found] = self.listen([recording])
+        runs = zip(*(column.tolist() for column in found.sonority), strict=True)
+        sonorant = [
+            Mark("", in_audio((start + stop) / 2), seconds=(stop - start) / 1000)
+            for start, stop, kind in runs
+            if kind
+        ]
+        tokens = self.decoder.tokens(Heard(*segment(*found)))
+        return sonorant + [Mark(name, in_audio(time)) for time, name in tokens]
+
+
+def divide(examples: Sequence[Example], most: int) -> tuple[list[Example], list[Example]]:
+    """A third of at most so many examples, for the SVMs, and the rest, on which they are judged."""
+    if len(examples) < 2:
+        raise ScarfError("each fold of a landmark detector needs two utterances; give more data")
+    rows = np.linspace(0, len(examples) - 1, min(most, len(examples))).round().astype(int)
+    chosen = [examples[i] for i in rows.tolist()]
+    return chosen[::3], [example for i, example in enumerate(chosen) if i % 3]
+
+
+def _cut_at_words(heard: Heard, words: Stream) -> Heard:
+    length = heard.pieces.stop[-1]
+    times = FRAME * np.append(words.start - 1, words.end)
+    edges = np.unique(np.clip(np.append(times, [0, length]), 0, length))
+    return Heard(clip(heard.pieces, edges[:-1], edges[1:])[0], heard.landmarks)
+
+
+def _tokens(stream: str, found: Found, heard: Heard, decoded: list[Token]) -> list[Token]:
+    if stream == "psd":
+        return decoded
+    if stream == "raw":
+        return in_time_order(found.peaks)
+    if stream == "naive":
+        return in_time_order(heard.landmarks)
+    if stream == "vowel":
+        return in_time_order(heard.landmarks, "V")
+    # An obstruent run in which nothing was decoded is a pause.
+    start, stop, sonorant = found.sonority
+    spoken = sonorant.copy()
+    spoken[found.sonority.at(np.array([time for time, _ in decoded]))] = True
+    middles = ((start + stop) / 2).tolist()
+    return [(middles[i], "SON" if sonorant[i] else "OBS") for i in np.flatnonzero(spoken).tolist()]
+
+
+DETECTOR = Landmark

@@ -1,0 +1,110 @@
+"""What each frame classifier looks at. Row i of a track with step s is centred at (i + 1/2) s."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from scarfpy.data.types import Array
+from scarfpy.detectors.landmark.classes import QUIET, TICK
+from scarfpy.frontends.audio import SAMPLE_RATE, Audio
+from scarfpy.frontends.cache import cached
+from scarfpy.frontends.framing import (
+    HOP,
+    POWER_FLOOR,
+    WINDOW,
+    add_deltas,
+    bin_frequencies,
+    normalise,
+    stack_frames,
+)
+from scarfpy.frontends.mel import cepstra, mel_filterbank
+
+SONORITY = "S"
+"""The name of the segmenter's track. The others have their classes' names."""
+
+_PER_MS = SAMPLE_RATE // 1000
+_LEAD = (WINDOW - HOP) // 2  # samples before the 10 ms that a recogniser's first frame stands for
+_CACHE_VERSION = 1
+
+
+class Analysis(NamedTuple):
+    """Window and step in ms, the top of the mel bands in Hz, and the deltas' reach in steps."""
+
+    window: int
+    step: int
+    high: int = 8000
+    reach: int = 2
+
+
+BURSTS = Analysis(TICK, TICK)
+ANALYSES = {
+    SONORITY: Analysis(10, TICK, reach=8),
+    "V": Analysis(40, 20, high=4000),
+    "A": Analysis(20, 20),
+    "N": Analysis(30, 15),
+    "F": Analysis(30, 15),
+    "P": BURSTS,
+    QUIET: Analysis(20, 10),
+}
+
+
+def centres(name: str, rows: Array) -> Array:
+    """The times of these rows of a track."""
+    return (rows + 0.5) * ANALYSES[name].step
+
+
+def in_audio(time: float) -> float:
+    """A time as seconds from the start of the audio."""
+    return time / 1000 + _LEAD / SAMPLE_RATE
+
+
+def _power(samples: Array, analysis: Analysis) -> Array:
+    from scipy.fft import rfft
+
+    window, step = analysis.window * _PER_MS, analysis.step * _PER_MS
+    count = max((len(samples) - _LEAD) // step, 1)
+    padded = np.pad(np.asarray(samples, np.float32), (window, 2 * window + _LEAD))
+    first = window + _LEAD - (window - step) // 2
+    frames = np.lib.stride_tricks.sliding_window_view(padded[first:], window)[::step][:count]
+    spectrum = rfft(frames * np.hamming(window).astype(np.float32), 1 << (window - 1).bit_length())
+    return spectrum.real**2 + spectrum.imag**2
+
+
+def mel_cepstra(samples: Array, analysis: Analysis) -> Array:
+    """c0 to c12 of 40 mel bands."""
+    power = _power(np.append(samples[:1], samples[1:] - 0.97 * samples[:-1]), analysis)
+    filters = mel_filterbank(bin_frequencies(power.shape[1]), 40, high=analysis.high)
+    return np.ascontiguousarray(cepstra(np.log(power @ filters.T + POWER_FLOOR)))
+
+
+def burst_cues(samples: Array) -> Array:
+    """Each tick's log energy, log energy above 3 kHz, and Wiener entropy."""
+    power = _power(samples, BURSTS)
+    total, high = power.sum(axis=1), power[:, bin_frequencies(power.shape[1]) > 3000].sum(axis=1)
+    # The floor follows the level, which keeps the entropy free of gain.
+    amplitude = np.sqrt(power / np.maximum(total, 1e-30)[:, None] + 1e-9)
+    entropy = np.minimum(np.log(amplitude).mean(axis=1) - np.log(amplitude.mean(axis=1)), 0)
+    return np.column_stack([np.log(total + POWER_FLOOR), np.log(high + POWER_FLOOR), entropy])
+
+
+def _static(audio: Audio, analysis: Analysis) -> Array:
+    measure = burst_cues if analysis is BURSTS else partial(mel_cepstra, analysis=analysis)
+    if audio.cache is None:
+        return measure(audio.samples())
+    recipe = [audio.digest, _CACHE_VERSION, analysis[:3]]
+    return cached(audio.cache / "landmark", recipe, lambda: measure(audio.samples()))
+
+
+def high_energy(audio: Audio) -> Array:
+    return _static(audio, BURSTS)[:, 1]
+
+
+def speaker_inputs(audio: Sequence[Audio], name: str) -> list[Array]:
+    """One classifier's input on each of a speaker's utterances, normalised together."""
+    analysis = ANALYSES[name]
+    static = [_static(sound, analysis) for sound in audio]
+    if analysis is BURSTS:
+        return [stack_frames(cues, range(-3, 4)) for cues in normalise(static)]
+    return normalise([add_deltas(matrix, reach=analysis.reach) for matrix in static])

@@ -1,0 +1,99 @@
+"""The segmenter and the six detectors: from audio to regions and landmarks."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scarfpy.data.types import Array
+from scarfpy.detectors.core.recording import Example, Recording, by_speaker
+from scarfpy.detectors.landmark import picking
+from scarfpy.detectors.landmark.classes import CLASSES, SONORANTS, Reference, Spans, among
+from scarfpy.detectors.landmark.inputs import ANALYSES, SONORITY, centres, speaker_inputs
+from scarfpy.detectors.landmark.picking import Landmarks
+from scarfpy.detectors.landmark.regions import consistent, runs
+from scarfpy.detectors.landmark.svm import Svm, fit_svm, tune
+
+log = logging.getLogger(__name__)
+
+_NEGATIVES = 5  # for each burst
+_NEAR_BURST = 15  # ms within which a frame is no negative
+
+Tracks = Mapping[str, Array]
+
+
+class Found(NamedTuple):
+    """Sonority runs, and all landmarks above their thresholds, whatever run they lie in."""
+
+    sonority: Spans
+    peaks: Landmarks
+
+
+def score_tracks(svms: Mapping[str, Svm], recordings: Sequence[Recording]) -> list[Tracks]:
+    """Each classifier's output on each of one speaker's recordings."""
+    audio = [recording.audio for recording in recordings]
+    scored = [[svm.score(m) for m in speaker_inputs(audio, name)] for name, svm in svms.items()]
+    return [dict(zip(svms, tracks, strict=True)) for tracks in zip(*scored, strict=True)]
+
+
+def pick(tracks: Tracks, thresholds: Mapping[str, float], shortest: float) -> Found:
+    peaks = {c: picking.find_peaks(c, tracks[c]).above(thresholds[c]) for c in CLASSES}
+    return Found(runs(tracks[SONORITY] > thresholds[SONORITY], shortest), peaks)
+
+
+def fit_thresholds(
+    tracks: Sequence[Tracks], references: Sequence[Reference], shortest: float
+) -> dict[str, float]:
+    """Each detector's threshold balances its misses and the false alarms that sonority lets by."""
+    level = picking.sonority_threshold([t[SONORITY] for t in tracks], references)
+    sonority, thresholds = [runs(t[SONORITY] > level, shortest) for t in tracks], {SONORITY: level}
+    for name in CLASSES:
+        peaks = [picking.find_peaks(name, t[name]) for t in tracks]
+        kept = [consistent(name, p, s) for p, s in zip(peaks, sonority, strict=True)]
+        thresholds[name] = picking.tally(name, kept, references).threshold()
+    return thresholds
+
+
+def _labelled_rows(
+    name: str, count: int, reference: Reference, random: np.random.Generator
+) -> tuple[Array, Array]:
+    """The rows of an input to learn from, and which of them are targets."""
+    spans, rows = reference.spans, np.arange(count)
+    times = centres(name, rows)
+    inside = spans.at(times)
+    if name != "P":
+        return rows, among(spans.kind, SONORANTS if name == SONORITY else name)[inside]
+    stops, onsets = spans.kind == "P", spans.start[reference.burst]
+    positives = np.searchsorted(times, spans.start[stops & reference.burst]).clip(max=count - 1)
+    before, after = (np.searchsorted(onsets, times + d) for d in (-_NEAR_BURST, _NEAR_BURST))
+    negatives = random.permutation(rows[(before == after) & ~(stops & ~reference.burst)[inside]])
+    chosen = np.append(positives, negatives[: _NEGATIVES * max(len(positives), 1)])
+    return chosen, np.arange(len(chosen)) < len(positives)
+
+
+def fit_classifiers(
+    examples: Sequence[Example], references: Mapping[str, Reference], options: Any
+) -> dict[str, Svm]:
+    """The seven SVMs, each on a random sample of frames."""
+    random, svms = np.random.default_rng(options.seed), {}
+    length = sum(references[example.id].length for example in examples)
+    for name, analysis in ANALYSES.items():
+        share = 1.0 if name == "P" else options.frames * analysis.step / length
+        parts = []
+        for speaker, group in enumerate(by_speaker(examples).values()):
+            inputs = speaker_inputs([example.audio for example in group], name)
+            for example, matrix in zip(group, inputs, strict=True):
+                rows, target = _labelled_rows(name, len(matrix), references[example.id], random)
+                kept = random.permutation(len(rows))[: int(share * len(rows)) + 1]
+                parts.append((matrix[rows[kept]], target[kept], np.full(len(kept), speaker)))
+        columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
+        order = random.permutation(len(columns[0]))[: options.frames]
+        frames, target, speakers = (column[order] for column in columns)
+        if not target.any():
+            log.warning("the landmark detector's track %s has no examples, so never fires", name)
+        grid = options.gamma, options.cost, options.centres
+        gamma, cost = tune(frames, target, speakers % 4 == 1, *grid)
+        log.debug("track %s: gamma %g, cost %g", name, gamma, cost)
+        svms[name] = fit_svm(frames, target, gamma, cost, options.centres)
+    return svms
