@@ -1,6 +1,7 @@
 """A corpus compiled into shards that the workers hold."""
 
 import logging
+import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ from scarfpy.progress import progress
 
 log = logging.getLogger(__name__)
 
+_WILD = 50  # times the spread
 _SPREAD_SAMPLES = 64  # shards that are enough for a feature's median spread
 
 
@@ -75,6 +77,7 @@ class Compiled:
         self._restricted = False
         self._names: set[str] = set()
         self._spreads: dict[str, list[float]] = {}
+        self._extremes: dict[str, float] = {}
         batches = batched(progress(utterances, "compiling"), SHARD_SIZE)
         self.held = workers.hold(compiler.draft, batches, self._add)
 
@@ -87,6 +90,8 @@ class Compiled:
         self.nbytes += summary.nbytes
         self.annotations += summary.annotations
         self._names.update(summary.names)
+        for name, value in summary.extremes.items():
+            self._extremes[name] = max(value, self._extremes.get(name, 0), key=abs)
         for name, spread in summary.spreads.items():
             if len(seen := self._spreads.setdefault(name, [])) < _SPREAD_SAMPLES:
                 seen.append(spread)
@@ -107,6 +112,14 @@ class Compiled:
         """A typical magnitude of the feature where it is not zero."""
         seen = self._spreads.get(name)
         return max(sorted(seen)[len(seen) // 2], 1e-30) if seen else 1.0
+
+    def first_weight(self, name: str) -> float:
+        """0, unless the feature has wild values; then a weight that rules those arcs out.
+
+        Arcs scoring -43,000 make the loss so sharp around 0 that it has local minima there.
+        """
+        extreme, spread = self._extremes.get(name, 0), self.spread(name)
+        return -math.copysign(1 / spread, extreme) if abs(extreme) > _WILD * spread else 0.0
 
     def restrict(self, index: Mapping[str, int]) -> None:
         """Keep only these features. That cannot be undone, so the first call decides."""

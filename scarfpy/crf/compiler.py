@@ -38,6 +38,7 @@ class Summary:
     names: list[str] = field(default_factory=list)
     """The features that deserve a weight."""
     spreads: dict[str, float] = field(default_factory=dict)
+    extremes: dict[str, float] = field(default_factory=dict)
     annotations: Counter[str] = field(default_factory=Counter)
     """In how many utterances each is ever nonzero."""
 
@@ -171,6 +172,7 @@ def _summarise(shard: Shard, examples: Sequence[Example], summary: Summary) -> N
     names = shard.names
     spreads = shard.table.spreads() | shard.den.steps.spreads()
     summary.spreads = {names[column]: spread for column, spread in spreads.items()}
+    summary.extremes = {names[column]: value for column, value in shard.table.extremes().items()}
     on_correct, counts = np.zeros(len(names)), np.zeros(shard.den.searcher.n_links)
     counts[shard.arrays["correct"]] = 1
     shard.table.add_counts(counts, 1.0, on_correct)

@@ -21,7 +21,7 @@ KIND = "checkpoint"
 VERSION = 1
 MAX_ITERATIONS = 300
 PATIENCE = 25  # iterations without a lower dev WER
-_SETTLED = (10, 1e-4)  # this many iterations lowered the loss by less than this share
+_SETTLED = (10, 3e-4)  # over this many iterations the loss moved by less than this share
 _SAVE_SECONDS = 60
 
 
@@ -122,8 +122,7 @@ class Run:
                 return f"dev WER has not fallen for {PATIENCE} iterations"
         window, share = _SETTLED
         if self.iterations is None and len(entries) > 2 * window:
-            losses = [entry["loss"] for entry in entries]
-            earlier = min(losses[:-window])
-            if earlier - min(losses[-window:]) <= share * max(abs(earlier), 1):
+            losses = [entry["loss"] for entry in entries[-window:]]
+            if max(losses) - min(losses) <= share * max(abs(losses[-1]), 1):
                 return "the loss has settled"
         return None

@@ -94,6 +94,11 @@ class Table:
             if len(values)
         }
 
+    def extremes(self) -> dict[int, float]:
+        """For each dense column, its value of greatest magnitude."""
+        farthest = self.dense[np.arange(len(self.dense)), np.abs(self.dense).argmax(axis=1)]
+        return dict(zip(self.dense_columns.tolist(), farthest.tolist(), strict=True))
+
     def arrays(self, prefix: str) -> dict[str, Array]:
         arrays = {f"{prefix}.dense": self.dense, f"{prefix}.dense_columns": self.dense_columns}
         for i, block in enumerate(self.blocks):

@@ -95,7 +95,10 @@ class Trainer:
 
     def start(self, stage: Stage, problem: Problem, earlier: Mapping[str, float]) -> State:
         """Mixture components start as copies of the earlier weights, each a little different."""
-        names, known = stage.layout.names, {**earlier, **self.plan.clamp}
+        first = {name: self.train.first_weight(name) for name in stage.layout.features}
+        if any(split_component(name)[0] for name in earlier) and stage.layout.kind is None:
+            raise ScarfError("--init is a mixture, and this model is not; give --mixture too")
+        names, known = stage.layout.names, {**first, **earlier, **self.plan.clamp}
         noise = 1 + _PERTURBATION * np.random.default_rng(0).standard_normal(len(names))
         weights = [
             known[name] if name in known else known.get(split_component(name)[2], 0) * factor

@@ -54,7 +54,10 @@ def test_weights_survive_a_killed_worker(sample, client, monkeypatch):
 
 
 def test_a_cluster_without_workers_is_refused(sample):
-    with distributed.LocalCluster(
-        n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0"
-    ) as cluster, pytest.raises(scarfpy.ScarfError, match="no workers"):
+    with (
+        distributed.LocalCluster(
+            n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        ) as cluster,
+        pytest.raises(scarfpy.ScarfError, match="no workers"),
+    ):
         scarfpy.train(sample.train[:2], scheduler=cluster.scheduler_address)

@@ -304,3 +304,20 @@ def test_a_users_generator_is_trained_recorded_and_required(sample, monkeypatch)
 def test_a_wrong_call_says_what_to_do(sample, settings, message):
     with pytest.raises(scarfpy.ScarfError, match=message):
         scarfpy.train(sample.train[:3], **settings)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_wild_values_do_not_trap_their_weight_at_zero(sign):
+    # The correct word has the better score, and also a second, hopeless segmentation.
+    score = sign * np.array([-100, -43000, -110, -50, -50])
+    lattice = scarfpy.Lattice.from_arcs(
+        "u",
+        ["right", "right", "wrong", "~SIL", "~SIL"],
+        [1, 1, 1, 6, 6],
+        [5, 5, 5, 7, 7],
+        source=[0, 0, 0, 1, 1],
+        target=[1, 1, 1, 2, 2],
+        annotations={"x": score},
+    )
+    model = scarfpy.train([scarfpy.Utterance(lattice, ["right"])], drop=["word:w"])
+    assert sign * model.weights["x"] > 0.1
