@@ -85,7 +85,7 @@ def features(bench: Bench) -> None:
             "`--l1 1`": {"l1": 1},
             "`--optimizer lbfgs`": {"optimizer": "lbfgs"},
             "`--dev-lattices`": {"dev": bench.data["dev"]},
-            "`--dev-lattices --tune`": {"dev": bench.data["dev"], "tune": True, "iterations": 70},
+            "`--dev-lattices --tune`": {"dev": bench.data["dev"], "tune": True},
         }
     )
 
@@ -209,7 +209,7 @@ def checks(bench: Bench) -> None:
             split: [replace(u, streams={k: made[u.id, n] for k, n in keys}) for u in utterances]
             for split, utterances in bench.data.items()
         }
-        bench.row(label, bench.scores(bench.train(data["train"], iterations=70), data))
+        bench.row(label, bench.scores(bench.train(data["train"]), data))
     reference_words(bench)
     splits = (bench.data[name] for name in HELD_OUT)
     best = [scarfpy.oracle_score({u.id: u.text for u in s}, [u.lattice for u in s]) for s in splits]
@@ -221,7 +221,7 @@ def reference_words(bench: Bench) -> None:
     for split, utterances in bench.data.items():
         words = scarfpy.read_streams(bench.folder / split / "align-words.ctm")
         data[split] = [replace(u, streams={"said": words.get(u.id, nothing)}) for u in utterances]
-    bench.row("reference words", bench.scores(bench.train(data["train"], iterations=70), data))
+    bench.row("reference words", bench.scores(bench.train(data["train"]), data))
 
 
 SECTIONS = {

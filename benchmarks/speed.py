@@ -140,7 +140,8 @@ def rescore(data: Data, repeats: int) -> Iterator[Row]:
 
     lattices, exact = data.dev.parsed, ours.rescorer(data.lm, WEIGHTS)
     openfst = OpenFstRescorer(lattices, data.arpa, data.work)
-    (mine, theirs), (scores, approximate) = race(repeats, lambda: exact(lattices), openfst)
+    jobs = (lambda: exact(lattices), openfst, lambda: openfst(connect=True))
+    (mine, theirs, usual), (scores, approximate, _) = race(repeats, *jobs)
     # G holds every true route through the LM and some more, so its best can only be higher.
     excess = np.subtract(approximate, scores)
     require(excess.min() > -TOLERANCE, "scarfpy scores a lattice higher than OpenFst does")
@@ -152,7 +153,8 @@ def rescore(data: Data, repeats: int) -> Iterator[Row]:
         "10x faster",
         theirs >= 10 * mine,
         f"OpenFst's epsilon back-off overrates the best path of {(excess > TOLERANCE).sum()} of "
-        f"{len(lattices)} utterances, by up to {excess.max():.2f}.",
+        f"{len(lattices)} utterances, by up to {excess.max():.2f}. With kaldifst's default of "
+        f"connect=True it takes {ms(usual / len(lattices))}, {usual / mine:.1f}x scarfpy's time.",
     )
 
 

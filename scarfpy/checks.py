@@ -77,6 +77,7 @@ def checked(
         else:
             yield utterance
     evidence.warn()
+    evidence.count_unpronounced()
 
 
 def check_span(lattice: Lattice, stream: Stream, what: str, non_words: NonWords) -> None:
@@ -165,8 +166,7 @@ class _Overlap:
                 self.case_example = f"{word!r} against {other!r}"
             elif (bare := word.strip('.,;:?!"')) != word and bare.lower() in vocabulary:
                 self.punctuated += 1
-            if len(self.unknown) < 5:
-                self.unknown[word] = None
+            self.unknown[word] = None
         known = len(words) - len(missing)
         self.total += len(words)
         self.known += known
@@ -206,7 +206,7 @@ class _Overlap:
 
 
 class _Evidence:
-    """Running counts, of a size that does not grow with the corpus."""
+    """Running counts, which grow with the vocabulary but not with the corpus."""
 
     def __init__(
         self, lm: NgramModel | None, lexicons: Mapping[str, Lexicon], non_words: NonWords
@@ -269,6 +269,15 @@ class _Evidence:
             if message and kind not in self.said:
                 self.said.add(kind)
                 log.warning("%s", message)
+
+    def count_unpronounced(self) -> None:
+        for overlap, vocabulary in self.vocabularies:
+            if overlap.unknown and not isinstance(vocabulary, NgramModel):
+                log.info(
+                    "%d lattice word(s) are not in %s (%s), so they get no expectation or "
+                    "Levenshtein features",
+                    *(len(overlap.unknown), overlap.theirs, _some(overlap.unknown)),
+                )
 
     def _ends_early(self, lattice: Lattice, stream: Stream, words: Container[str]) -> str | None:
         if not lattice.timed or len(stream) < 6:

@@ -43,11 +43,11 @@ class OpenFstRescorer:
         kaldifst.arcsort(acceptor, "olabel")
         return acceptor
 
-    def __call__(self) -> list[float]:
+    def __call__(self, connect: bool = False) -> list[float]:
         scores = []
         for acceptor in self.acceptors:
-            # The fastest of kaldifst's settings; its default also trims the result, needlessly.
-            composed = kaldifst.compose(acceptor, self.grammar, connect=False)
+            # False is the fastest of kaldifst's settings; its default trims the result, needlessly.
+            composed = kaldifst.compose(acceptor, self.grammar, connect=connect)
             *_, cost = kaldifst.get_linear_symbol_sequence(kaldifst.shortest_path(composed))
             scores.append(-cost.value * WEIGHTS["lm"])
         return scores

@@ -184,3 +184,11 @@ def test_a_stream_and_an_annotation_may_share_a_name():
     assert next(scarfpy.decode(weights, [utterance])).score == 113
     with pytest.raises(scarfpy.ScarfError, match="needs the stream 'net'"):
         next(scarfpy.decode(weights, [lattice]))
+
+
+def test_words_missing_from_a_dictionary_are_counted_once(caplog):
+    lattice = scarfpy.Lattice.from_arcs("u", "abc", [1, 1, 1], [5, 5, 5])
+    data = [scarfpy.Utterance(lattice, streams={"s": scarfpy.Stream("P", [2])})] * 40
+    with caplog.at_level("INFO"):
+        list(scarfpy.decode({"s.match:P": 1}, data, lexicons={"s": scarfpy.Lexicon([("a", "P")])}))
+    assert caplog.text.count("2 lattice word(s) are not in the dictionary of s") == 1

@@ -79,7 +79,14 @@ def test_bad_arcs_are_refused(arguments, message):
 
 @pytest.mark.parametrize(
     ("field", "values"),
-    [("target", [1, 9]), ("target", [2, 2]), ("source", [1, 0]), ("word", [0, 2]), ("end", [4])],
+    [
+        ("target", [1, 9]),
+        ("target", [2, 2]),
+        ("source", [1, 0]),
+        ("word", [0, 2]),
+        ("end", [4]),
+        ("end", [4, 1]),
+    ],
 )
 def test_a_lattice_cannot_be_forged_for_the_kernels(field, values):
     lattice = Lattice.from_arcs("u", "ab", [1, 5], [4, 9])
