@@ -124,7 +124,7 @@ class WordHmms:
         return {}
 
     def _graph(self, slots: Sequence[Sequence[int]], loop: bool, penalty: float) -> _Graph:
-        """One word from each slot in turn. With `loop`, the one slot is taken any number of times."""
+        """One word from each slot in turn. With `loop`, the one slot may repeat or be skipped."""
         size, pause = self.states, len(self.stay) - 1
         column, starts, exits = [pause], [0], [0]
         steps: list[tuple[int, int]] = []
