@@ -74,7 +74,7 @@ def test_a_classifier_learns_real_labels_but_not_shuffled_ones():
     counts[np.arange(400), np.where(correct, 2, 7) + rng.integers(-1, 2, 400)] += 1
     classifier = discriminative.fit_classifier(counts, correct, half)
     assert classifier["eer"] < 10
-    assert np.mean((discriminative.classify(classifier, counts) > 0) == correct) > 0.9
+    assert np.mean((discriminative.Classifier(classifier).score(counts) > 0) == correct) > 0.9
     shuffled = discriminative.fit_classifier(counts, rng.permutation(correct), half)
     assert shuffled["eer"] == pytest.approx(50, abs=8)
 
@@ -116,3 +116,11 @@ def test_silence_one_frame_arcs_and_unknown_words_give_finite_values(fitted, sam
     [(_, evidence)] = fitted.with_options({"spot": 0}).detect([recording], LEXICON)
     assert np.isfinite([*evidence.annotations.values()]).all()
     assert [value[2] for value in evidence.annotations.values()] == [0, 0, 0]
+
+
+def test_too_little_data_for_classifiers_or_a_stream_leaves_the_spelled_models(fitted):
+    training, settings = examples("ab", 1), {"spot": 0}
+    small = fit_detector("ppm", training, settings, lexicon=LEXICON, phone_model=fitted.phone_model)
+    [(_, evidence)] = small.detect(examples("z", 1), LEXICON)
+    assert len(evidence.streams[""]) == 0
+    assert evidence.annotations[""].all() and not evidence.annotations["kernel"].any()

@@ -61,15 +61,19 @@ class Ppm(Detector):
             self.state["processes"], PhoneStates(self.state["phones"]), lexicon
         )
         spotter = None if self.options.spot is None else generative.Spotter(processes)
+        classifiers = {
+            word: discriminative.Classifier(state)
+            for word, state in self.state["classifiers"].items()
+        }
         for recording in recordings:
             events, segments = _events(recording, self.options), recording.segments
             ratio, length = processes.score(events, segments)
             verdict = np.zeros(len(ratio))
+            counts = discriminative.arc_counts(events, segments, np.arange(len(ratio)))
             for i, word in enumerate(segments.words):
-                if word in self.state["classifiers"]:
+                if word in classifiers:
                     rows = np.flatnonzero(segments.word == i)
-                    counts = discriminative.arc_counts(events, segments, rows)
-                    verdict[rows] = discriminative.classify(self.state["classifiers"][word], counts)
+                    verdict[rows] = classifiers[word].score(counts[rows])
             streams = {"": spotter.spot(events, self.options.spot)} if spotter else {}
             yield Evidence(streams, {"": ratio, "length": length, "kernel": verdict})
 

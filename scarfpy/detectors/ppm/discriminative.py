@@ -2,7 +2,6 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from itertools import product
 
 import numpy as np
 
@@ -30,41 +29,59 @@ def arc_counts(events: Events, segments: Segments, rows: Array) -> Array:
     return counts.toarray().clip(0, 255).astype(np.uint8)
 
 
+def _points(counts: Array) -> Array:
+    """Blurred, so that an event one bin away is nearer than a missing one."""
+    return smooth(counts.astype(np.float32), BINS)
+
+
 def _distances(a: Array, b: Array) -> Array:
-    a, b = (smooth(counts.astype(np.float32), BINS) for counts in (a, b))
-    return np.maximum((a**2).sum(1)[:, None] + (b**2).sum(1) - 2 * a @ b.T, 0).astype(np.float64)
+    return np.maximum(np.vecdot(a, a)[:, None] + np.vecdot(b, b) - 2 * a @ b.T, 0)
 
 
 def _kernel(distances: Array, width: float) -> Array:
-    return np.exp(np.maximum(distances / (-2 * width**2), -50))
+    # The floor keeps products clear of subnormal numbers, which are slow.
+    return np.exp(np.maximum(distances / np.float32(-2 * width**2), -20))
 
 
 def _solve(kernel: Array, labels: Array, penalty: float) -> Array:
-    from scipy.linalg import solve
+    from scipy.linalg import cho_factor, cho_solve
 
-    return solve(kernel + penalty * np.eye(len(labels)), labels, assume_a="pos")
+    matrix = kernel.copy()
+    matrix[np.diag_indices(len(matrix))] += penalty
+    return cho_solve(cho_factor(matrix.T, overwrite_a=True, check_finite=False), labels)
 
 
 def fit_classifier(counts: Array, correct: Array, half: Array) -> State:
     """Regularised least squares, tuned by fitting on each `half` and judging on the other."""
-    distances, labels = _distances(counts, counts), np.where(correct, 1.0, -1.0)
-    median = float(np.sqrt(np.median(distances))) or 1.0
-    trials = []
-    for width, penalty in product(median * np.array(_WIDTHS), _PENALTIES):
-        held_out = np.zeros(len(labels))
-        for seen in (half, ~half):
-            kernel = _kernel(distances[:, seen], width)
-            held_out[~seen] = kernel[~seen] @ _solve(kernel[seen], labels[seen], penalty)
-        trials.append((equal_error_rate(held_out, correct), width, penalty))
+    order, size = np.argsort(~half, kind="stable"), int(half.sum())
+    counts, correct = counts[order], correct[order]
+    points, labels = _points(counts), np.where(correct, 1, -1).astype(np.float32)
+    distances = _distances(points, points)
+    median = float(np.sqrt(np.median(distances[::4]))) or 1.0
+    a, b, trials = slice(size), slice(size, None), []
+    for width in median * np.array(_WIDTHS):
+        kernel = _kernel(distances, width)
+        for penalty in _PENALTIES:
+            held_out = [
+                kernel[judged, seen] @ _solve(kernel[seen, seen], labels[seen], penalty)
+                for judged, seen in ((a, b), (b, a))
+            ]
+            trials.append((equal_error_rate(np.concatenate(held_out), correct), width, penalty))
     eer, width, penalty = min(trials)
     weights = _solve(_kernel(distances, width), labels, penalty)
     return {"counts": counts, "weights": weights, "width": width, "eer": eer}
 
 
-def classify(classifier: State, counts: Array) -> Array:
-    """About 1 for an arc that is surely right, and -1 for one that is surely wrong."""
-    distances = _distances(counts, classifier["counts"])
-    return _kernel(distances, classifier["width"]) @ classifier["weights"]
+class Classifier:
+    """The model in a state from `fit_classifier`."""
+
+    def __init__(self, state: State) -> None:
+        self._points = _points(state["counts"])
+        self._width, self._weights = state["width"], state["weights"]
+
+    def score(self, counts: Array) -> Array:
+        """About 1 for an arc that is surely right, and -1 for one that is surely wrong."""
+        return _kernel(_distances(_points(counts), self._points), self._width) @ self._weights
 
 
 def troublesome_words(examples: Sequence[Example], count: int) -> list[str]:

@@ -1,5 +1,6 @@
 """Phone events, the sparse stand-in for a posteriorgram."""
 
+from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -59,9 +60,14 @@ def find_events(posteriors: Array, threshold: float) -> Events:
     return Events(*peaks(posteriors, threshold), *posteriors.shape)
 
 
-def smooth(counts: Array, bins: int) -> Array:
-    """Blur the last axis's cells across bins, by a Gaussian of one bin that keeps their sum."""
+@cache
+def _blur(bins: int) -> Array:
     from scipy.ndimage import gaussian_filter1d
 
-    blur = gaussian_filter1d(np.eye(bins, dtype=counts.dtype), 1, mode="reflect")
+    return gaussian_filter1d(np.eye(bins), 1, mode="reflect")
+
+
+def smooth(counts: Array, bins: int) -> Array:
+    """Blur the last axis's cells across bins, by a Gaussian of one bin that keeps their sum."""
+    blur = _blur(bins).astype(counts.dtype)
     return (counts.reshape(-1, bins) @ blur).reshape(counts.shape)

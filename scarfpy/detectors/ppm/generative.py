@@ -11,6 +11,7 @@ usually set off, each in its share of the word, and its own examples then take o
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -80,6 +81,7 @@ class Processes:
 
     def __init__(self, state: State, states: PhoneStates, lexicon: Lexicon) -> None:
         self._state, self._states, self._lexicon = state, states, lexicon
+        self.model = lru_cache(4096)(self._model)
         self.background: Array = state["background"]
         self.frequent = [w for w, seen in state["words"].items() if len(seen[0]) >= MIN_EXAMPLES]
 
@@ -96,7 +98,7 @@ class Processes:
         place *= (frames / place.sum(1))[:, None]
         return (self._state["phone_rates"][phones].T @ place).ravel(), float(frames.sum())
 
-    def model(self, word: str) -> tuple[Array, Array] | None:
+    def _model(self, word: str) -> tuple[Array, Array] | None:
         """A word's rates and a sample of its lengths; None if nothing is known of it."""
         spelled = [
             self._spelled(p) for p in self._lexicon.get(word, ()) if p and self._states.expand(p)
@@ -152,8 +154,11 @@ class Processes:
 def log_length_density(sample: Array, length: Array) -> Array:
     """log P(T): a kernel density estimate over log lengths, per frame."""
     width = 1.06 * max(float(np.log(sample).std()), _SPREAD) * len(sample) ** -0.2
-    z = (np.log(length)[:, None] - np.log(sample)) / width
-    density = np.exp(-0.5 * np.minimum(z**2, 100)).mean(1) / (width * np.sqrt(2 * np.pi))
+    counts = np.bincount(sample.round().astype(np.int64).clip(1))
+    seen = np.flatnonzero(counts)
+    z = (np.log(length)[:, None] - np.log(seen)) / width
+    density = np.exp(-0.5 * np.minimum(z**2, 100)) @ counts[seen]
+    density /= len(sample) * width * np.sqrt(2 * np.pi)
     return np.log((density + 1e-3) / length)
 
 
