@@ -37,13 +37,13 @@ class TemplateOptions(BaseOptions):
     sharpening: int = option(32, "Neighbours averaged into each frame; 0: none.", low=0, high=1024)
     margin: int = option(9, "Frames of boundary extension on each side.", low=0, high=100)
     class_size: int = option(256, "Fewest templates in a context class; 0: no contexts.", low=0)
-    candidates: int = option(150, "Templates warped for a segment.", low=1, high=10**4, run=True)
+    candidates: int = option(75, "Templates warped for a segment.", low=1, high=10**4, run=True)
     neighbours: int = option(75, "Nearest templates that are kept.", low=1, high=10**4, run=True)
     sensitivity: float = option(0.4, "Power of the pool's likelihoods.", low=0, high=10, run=True)
     step_cost: float = option(0.2, "Cost of a stall or skip, in frames.", low=0, high=100, run=True)
     join_cost: float = option(0.5, "Cost of an unnatural join, in frames.", low=0, run=True)
     length_exponent: float = option(
-        0.15, "Scores shrink by length to this.", low=0, high=1, run=True
+        0.05, "Scores shrink by length to this.", low=0, high=1, run=True
     )
 
     def __post_init__(self) -> None:
@@ -130,8 +130,8 @@ class Template(Detector):
 
     @cached_property
     def _sharpener(self) -> Sharpener:
-        columns = (self.state[name] for name in ("frames", "state", "speaker"))
-        return Sharpener(*columns, count=self.options.sharpening)
+        bank = self.state
+        return Sharpener(bank["frames"], bank["state"], bank["speaker"], self.options.sharpening)
 
     def matcher(self, speaker: str) -> Matcher:
         """The bank without this speaker's templates, counts and share in the sharpened frames."""
