@@ -17,7 +17,7 @@ _TUNING_UTTERANCES = 24
 
 
 def _mfcc(recordings: Sequence[Recording]) -> list[Array]:
-    found = {}
+    found: dict[str, Array] = {}
     for group in by_speaker(recordings).values():
         matrices = speaker_features([recording.audio for recording in group], "mfcc")
         found |= {recording.id: m for recording, m in zip(group, matrices, strict=True)}
@@ -45,7 +45,7 @@ def fit_hmm(
     examples: Sequence[Example], held_out: Sequence[Example], classes: ClassMap, *, phones: bool
 ) -> dict[str, Any]:
     """The state of a `ClassHmm`, with the insertion penalty that is best on some of `held_out`."""
-    texts, class_of = [], {}
+    texts, class_of = [], dict[str, str]()
     for example in examples:
         said = example.phones
         kept = [i for i, phone in enumerate(said.units) if classes[phone] != QUIET]
@@ -55,7 +55,7 @@ def fit_hmm(
     hmms = fit_word_hmms(
         _mfcc(examples), texts, states=_STATES, mixtures=_GAUSSIANS, passes=1, variance_floor=0.05
     )
-    state = {"units": hmms.words, "class_of": class_of, "mixtures": hmms.mixtures}
+    state: dict[str, Any] = {"units": hmms.words, "class_of": class_of, "mixtures": hmms.mixtures}
     state |= {"stay": hmms.stay, "penalty": 0.0}
     model, step = ClassHmm(state), max(len(held_out) // _TUNING_UTTERANCES, 1)
     truth = [classes.spell(example.phones.units) for example in held_out[::step]]

@@ -12,7 +12,7 @@ from scarfpy.detectors.landmark.classes import FRAME, QUIET, SPOKEN, Reference, 
 from scarfpy.detectors.landmark.picking import Landmarks, phones_hit
 from scarfpy.detectors.landmark.regions import HOLDS, VOWEL, true_strings
 
-WIDTHS = psd.Widths(0.2, 25, 0.15), psd.Widths(0.1, 10, 0.15)
+WIDTHS = psd.Widths(0.2, 25, 0.03), psd.Widths(0.1, 10, 0.1)
 """For obstruent and for intervocalic regions."""
 
 Token = tuple[float, str]

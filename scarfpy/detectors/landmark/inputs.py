@@ -16,7 +16,7 @@ from scarfpy.frontends.framing import (
     WINDOW,
     add_deltas,
     bin_frequencies,
-    normalise,
+    moments,
     stack_frames,
 )
 from scarfpy.frontends.mel import cepstra, mel_filterbank
@@ -26,6 +26,7 @@ SONORITY = "S"
 
 _PER_MS = SAMPLE_RATE // 1000
 _LEAD = (WINDOW - HOP) // 2  # samples before the 10 ms that a recogniser's first frame stands for
+_QUIET_SHARE = 0.3  # of the range of log energy
 _CACHE_VERSION = 1
 
 
@@ -90,7 +91,7 @@ def burst_cues(samples: Array) -> Array:
 
 
 def _static(audio: Audio, analysis: Analysis) -> Array:
-    measure = burst_cues if analysis is BURSTS else partial(mel_cepstra, analysis=analysis)
+    measure = burst_cues if analysis == BURSTS else partial(mel_cepstra, analysis=analysis)
     if audio.cache is None:
         return measure(audio.samples())
     recipe = [audio.digest, _CACHE_VERSION, analysis[:3]]
@@ -101,10 +102,20 @@ def high_energy(audio: Audio) -> Array:
     return _static(audio, BURSTS)[:, 1]
 
 
-def speaker_inputs(audio: Sequence[Audio], name: str) -> list[Array]:
+def speaker_inputs(audio: Sequence[Audio], analysis: Analysis) -> list[Array]:
     """One classifier's input on each of a speaker's utterances, normalised together."""
-    analysis = ANALYSES[name]
     static = [_static(sound, analysis) for sound in audio]
-    if analysis is BURSTS:
-        return [stack_frames(cues, range(-3, 4)) for cues in normalise(static)]
-    return normalise([add_deltas(matrix, reach=analysis.reach) for matrix in static])
+    if analysis == BURSTS:
+        return [stack_frames(cues, range(-3, 4)) for cues in _normalise(static)]
+    return _normalise([add_deltas(matrix, reach=analysis.reach) for matrix in static])
+
+
+def _normalise(matrices: Sequence[Array]) -> list[Array]:
+    """By the moments of the louder frames, so that the share of pauses matters little.
+
+    The first column is the log energy.
+    """
+    low, high = np.quantile(np.concatenate([m[:, 0] for m in matrices]), [0.05, 0.95])
+    level = low + _QUIET_SHARE * (high - low)
+    mean, deviation = moments([m[m[:, 0] >= level] for m in matrices])
+    return [(m - mean) / deviation for m in matrices]

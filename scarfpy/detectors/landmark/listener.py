@@ -1,5 +1,6 @@
 """The segmenter and the six detectors: from audio to regions and landmarks."""
 
+import itertools
 import logging
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ from scarfpy.detectors.landmark.inputs import ANALYSES, SONORITY, centres, speak
 from scarfpy.detectors.landmark.picking import Landmarks
 from scarfpy.detectors.landmark.regions import consistent, runs
 from scarfpy.detectors.landmark.svm import Svm, fit_svm, tune
+from scarfpy.frontends.audio import Audio
 
 log = logging.getLogger(__name__)
 
@@ -32,9 +34,15 @@ class Found(NamedTuple):
 
 def score_tracks(svms: Mapping[str, Svm], recordings: Sequence[Recording]) -> list[Tracks]:
     """Each classifier's output on each of one speaker's recordings."""
-    audio = [recording.audio for recording in recordings]
-    scored = [[svm.score(m) for m in speaker_inputs(audio, name)] for name, svm in svms.items()]
-    return [dict(zip(svms, tracks, strict=True)) for tracks in zip(*scored, strict=True)]
+    sounds = [recording.audio for recording in recordings]
+    audio = [a if a.cache else Audio(a.samples(), id=a.id) for a in sounds]  # read each file once
+    tracks: list[dict[str, Array]] = [{} for _ in recordings]
+    for analysis, names in itertools.groupby(svms, ANALYSES.__getitem__):
+        inputs = speaker_inputs(audio, analysis)
+        for name in names:
+            for found, matrix in zip(tracks, inputs, strict=True):
+                found[name] = svms[name].score(matrix)
+    return list(tracks)
 
 
 def pick(tracks: Tracks, thresholds: Mapping[str, float], shortest: float) -> Found:
@@ -45,13 +53,18 @@ def pick(tracks: Tracks, thresholds: Mapping[str, float], shortest: float) -> Fo
 def fit_thresholds(
     tracks: Sequence[Tracks], references: Sequence[Reference], shortest: float
 ) -> dict[str, float]:
-    """Each detector's threshold balances its misses and the false alarms that sonority lets by."""
+    """Each detector's threshold balances its misses and the false alarms that sonority lets by.
+
+    The decoder cannot reject a vowel landmark, so that threshold minimises errors instead.
+    """
     level = picking.sonority_threshold([t[SONORITY] for t in tracks], references)
     sonority, thresholds = [runs(t[SONORITY] > level, shortest) for t in tracks], {SONORITY: level}
     for name in CLASSES:
         peaks = [picking.find_peaks(name, t[name]) for t in tracks]
         kept = [consistent(name, p, s) for p, s in zip(peaks, sonority, strict=True)]
-        thresholds[name] = picking.tally(name, kept, references).threshold()
+        thresholds[name] = picking.tally(name, kept, references).threshold(
+            fewest_errors=name == "V"
+        )
     return thresholds
 
 
@@ -82,7 +95,7 @@ def fit_classifiers(
         share = 1.0 if name == "P" else options.frames * analysis.step / length
         parts = []
         for speaker, group in enumerate(by_speaker(examples).values()):
-            inputs = speaker_inputs([example.audio for example in group], name)
+            inputs = speaker_inputs([example.audio for example in group], analysis)
             for example, matrix in zip(group, inputs, strict=True):
                 rows, target = _labelled_rows(name, len(matrix), references[example.id], random)
                 kept = random.permutation(len(rows))[: int(share * len(rows)) + 1]

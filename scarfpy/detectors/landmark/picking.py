@@ -67,15 +67,16 @@ class Tally(NamedTuple):
         false = len(self.spurious) - np.searchsorted(self.spurious, threshold, "right")
         return missed / max(len(self.best), 1), false / max(self.other_phones, 1)
 
-    def threshold(self) -> float:
-        """Where the two rates meet; if they do over a range, its middle."""
+    def threshold(self, *, fewest_errors: bool = False) -> float:
+        """Where the two rates meet, or else where misses and spurious landmarks are fewest."""
         strengths = np.unique(np.append(self.best[np.isfinite(self.best)], self.spurious))
         if not len(strengths):
             return 0.0
         edges = np.concatenate([strengths[:1] - 1, strengths, strengths[-1:] + 1])
         candidates = (edges[1:] + edges[:-1]) / 2
         missed, false = self.rates(candidates)
-        return float(candidates[np.abs(missed - false).argmin()])
+        errors = missed * len(self.best) + false * self.other_phones
+        return float(candidates[(errors if fewest_errors else np.abs(missed - false)).argmin()])
 
 
 def tally(name: str, found: Sequence[Peaks], references: Sequence[Reference]) -> Tally:

@@ -133,7 +133,8 @@ class RegionModel:
         (flag, region, landmark, string).
         """
         table, first = self.tables[name], np.cumsum(firings.count) - firings.count
-        strength = table["strength"][:, _bins(firings.strength, *table["range"], STRENGTHS)]
+        low, high = table["range"]
+        strength = table["strength"][:, _bins(firings.strength, low, high, STRENGTHS)]
         each = table["place"][:, _bins(firings.place, 0, 1, PLACES)] + strength[:, :, None]
         for length in np.unique(firings.count).tolist():
             rows = np.flatnonzero(firings.count == length)
