@@ -4,14 +4,20 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+import soundfile
+import synthetic_speech as toy
 
 from scarfpy.cli.inputs import Inputs
 from scarfpy.cli.utterance import find_utterance
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.words import NON_WORDS
+from scarfpy.detectors import fit_detector
+from scarfpy.detectors.core.marks import Mark
 from scarfpy.errors import ScarfError
 from scarfpy.evaluation.plot import words
 from scarfpy.evaluation.plot.panels import RIGHT, SHADES, Box, Lanes, Window
+from scarfpy.evaluation.plot.spectrogram import Spectrogram
+from scarfpy.frontends import wideband
 
 LATTICES = """u
 1 50 ball am=-1
@@ -116,3 +122,39 @@ def test_faults_elsewhere_do_not_matter_and_a_lone_lattice_needs_no_id(tmp_path)
             find_utterance(Inputs(path), id)
     path.write_text("u\n1 5 y\n.\n")
     assert find_utterance(Inputs(path), None).id == "u"
+
+
+def test_sound_and_marks_land_at_their_times_and_frequencies():
+    figure = pytest.importorskip("matplotlib.figure").Figure()
+    time = np.arange(16000) / 16000
+    beep = np.sin(2 * np.pi * 3000 * time) * np.exp(-np.square((time - 0.6) / 0.01))
+    marks = [Mark("V", 0.5), Mark("early", 0.1), Mark("AA", 0.6, 3000, 0.1, 500, slope=2000)]
+    marks.append(Mark("", 0.7, 1000, 0.02, 100, parent=2))
+    axes = figure.add_subplot()
+    Spectrogram("x", wideband.spectrogram(beep), marks).draw(axes, Window(0.4, 2, 500))
+    [image] = axes.images
+    left, right, bottom, top = image.get_extent()
+    cells = image.get_array()
+    row, column = (np.array(np.unravel_index(cells.argmax(), cells.shape)) + 0.5) / cells.shape
+    assert bottom + row * (top - bottom) == pytest.approx(3000, abs=32)
+    assert left + column * (right - left) == pytest.approx(0.6, abs=0.01)
+    instant, box, _, link = (line.get_xydata() for line in axes.lines)
+    assert instant.tolist() == [[0.5, 0], [0.5, 8000]]
+    np.testing.assert_allclose(box[:4], [[0.55, 2650], [0.65, 2850], [0.65, 3350], [0.55, 3150]])
+    assert link.tolist() == [[0.7, 1000], [0.6, 3000]]
+    assert [text.get_text() for text in axes.texts] == ["2 kHz", "6 kHz", "V", "AA"]
+
+
+def test_the_audio_must_be_the_utterances(plot, tmp_path):
+    (tmp_path / "audio").mkdir()
+    for name, seconds in [("long", 9), ("short", 1)]:
+        soundfile.write(tmp_path / "audio" / f"{name}.wav", np.zeros(16000 * seconds), 16000)
+    audio = ["--end", 1, "--audio", tmp_path / "audio" / "long.wav"]
+    plot("u.svg", *audio)
+    assert "2 kHz" in labels(tmp_path / "u.svg")
+    assert "no usable audio" in plot("v.svg", "--audio", tmp_path / "audio", status=2).stderr
+    refused = plot("v.svg", "--audio", tmp_path / "audio" / "short.wav", status=2)
+    assert "same utterance" in refused.stderr
+    fit_detector("usage", toy.examples(each=1)).save(tmp_path / "usage.det")
+    refused = plot("v.svg", *audio, "--detector", tmp_path / "usage.det", status=2)
+    assert "nothing to draw" in refused.stderr

@@ -1,4 +1,4 @@
-"""One utterance on a time axis: its lattice, best path, reference and streams.
+"""One utterance on a time axis: its lattice, best path, reference, streams and spectrogram.
 
 The picture is a stack of panels, wrapped like a musical score into lines of a few seconds.
 """
@@ -9,11 +9,13 @@ import math
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from scarfpy.data.alignment import edit_distance
 from scarfpy.data.hypothesis import Hypothesis
+from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.stream import Stream
 from scarfpy.data.types import FRAME_SHIFT, PathLike
 from scarfpy.data.utterance import Utterance
@@ -23,6 +25,9 @@ from scarfpy.evaluation.plot import words
 from scarfpy.evaluation.plot.figure import SCALE_WIDTH, draw
 from scarfpy.evaluation.plot.panels import Box, Events, Lanes, Panel, Row, Window
 from scarfpy.formats.output import write_bytes
+
+if TYPE_CHECKING:
+    from scarfpy.detectors import Audio, FittedDetector
 
 log = logging.getLogger(__name__)
 
@@ -45,15 +50,21 @@ def plot_utterance(
     *,
     start: float | None = None,
     end: float | None = None,
+    audio: "Audio | None" = None,
+    detectors: Sequence["FittedDetector"] = (),
+    lexicon: Lexicon | None = None,
     panels: Sequence[Panel] = (),
     frame_shift: float = FRAME_SHIFT,
     non_words: NonWords = NON_WORDS,
 ) -> None:
     """Draw an utterance, decoded with `posteriors=True`, to a PNG, SVG or PDF file.
 
-    `start` and `end` are in seconds. `panels` are drawn under the streams.
+    `start` and `end` are in seconds. `audio` adds a spectrogram, and `detectors` draw over it;
+    given a `lexicon`, those that model phones draw the best path's. `panels` come last.
     """
     format = check_output(path)
+    if detectors and audio is None:
+        raise ScarfError("detectors are drawn over the spectrogram; give the audio too")
     lattice = hypothesis.lattice
     if lattice is None or "posterior" not in lattice.annotations:
         raise ScarfError("plotting needs the arcs' posteriors; decode with posteriors=True")
@@ -84,6 +95,10 @@ def plot_utterance(
     bundles = in_seconds(words.lattice_boxes(lattice, posterior, right, non_words))
     stack.append(Lanes.fitting("lattice", bundles, windows, MOST_LANES))
     stack += [_stream_panel(name, s, frame_shift) for name, s in utterance.streams.items()]
+    if audio is not None:
+        from scarfpy.evaluation.plot.spectrogram import spectrogram_panels
+
+        stack += spectrogram_panels(lattice, audio, hypothesis, detectors, lexicon, frame_shift)
 
     note = f"{lattice.n_arcs:,} arcs"
     if text is not None:
