@@ -27,7 +27,7 @@ from scarfpy.detectors.common import measures
 from scarfpy.detectors.core.kinds import find_kind
 from scarfpy.detectors.core.options import parse_settings, run_options
 from scarfpy.formats.lm import write_compiled
-from scarfpy.frontends.audio import SAMPLE_RATE
+from scarfpy.frontends.audio import SAMPLE_RATE, find_audio
 
 TIMED_UTTERANCES = 12
 
@@ -64,7 +64,7 @@ def times_real_time(detector, data):
     """Seconds of audio for each CPU second, from the audio files, with nothing cached."""
     with tempfile.TemporaryDirectory() as cache:
         first = data.recordings(detector.needs)[:TIMED_UTTERANCES]
-        files = {r.id: data.paths["audio"] / f"{r.id}.opus" for r in first}
+        files = find_audio(data.paths["audio"])
         fresh = [r.replace(audio=Audio(files[r.id], cache=cache)) for r in first]
         began = time.process_time()
         list(detector.detect(fresh, data.lexicon))

@@ -1,7 +1,7 @@
 """Hierarchical phone MLPs on log mel, PLP or FDLP features: a phone stream and arc scores.
 
 The first network reads a window of features. The second reads a longer window of the first one's
-phone posteriors, and so learns its confusions and the phonotactics (Pinto et al., 2011).
+phone posteriors, and so learns its confusions and the phonotactics.
 """
 
 from collections.abc import Iterator, Sequence

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 import soundfile
-from synthetic_speech import LEXICON, examples, write_split
+from synthetic_speech import LEXICON, TONES, examples, write_split
 
+import scarfpy
 from scarfpy.data.lattice import Lattice
+from scarfpy.data.stream import Stream
 from scarfpy.detectors import Audio, Recording, fit_detector, load_detector, speaker_features
 from scarfpy.detectors.common.frames import frame_labels
 from scarfpy.detectors.common.measures import correct_segments, is_word, phone_error_rate
@@ -91,3 +93,27 @@ def test_the_command_explains_unusable_calls(cli, tmp_path):
     assert "expected a scarfpy detector" in complaint("run", data / "text", "--data", data)
     assert not (tmp_path / "out").exists()
     assert "hidden=512,512" in cli("detector", "list", "mlp").stdout
+
+
+def test_two_corrupted_streams_beat_either_one():
+    random, phones = np.random.default_rng(0), list(TONES)
+
+    def corrupt(stream, half):
+        units = [random.choice(phones) if unit in half else unit for unit in stream.units[1:-1]]
+        return Stream(units, stream.times[1:-1])
+
+    halves = {"one": phones[:3], "other": phones[3:]}
+    items = examples("a", each=80)
+    streams = [{name: corrupt(x.phones, half) for name, half in halves.items()} for x in items]
+
+    def error_rate(*names):
+        utterances = [
+            scarfpy.Utterance(x.lattice, x.text, streams={name: both[name] for name in names})
+            for x, both in zip(items, streams, strict=True)
+        ]
+        inputs = {"lexicons": dict.fromkeys(names, LEXICON), "threads": 1}
+        model = scarfpy.train(utterances[:40], iterations=20, **inputs)
+        found = scarfpy.decode(model, utterances[40:], **inputs)
+        return scarfpy.score({x.id: x.text for x in items[40:]}, found).wer
+
+    assert error_rate("one", "other") < min(error_rate("one"), error_rate("other"))
