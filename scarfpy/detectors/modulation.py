@@ -67,7 +67,8 @@ class Modulation(Detector):
 
     @classmethod
     def fit(cls, training: Training, options: ModulationOptions) -> State:
-        rows, said = [], []
+        rows = []
+        said: list[str] = []
         for group in progress(training.speakers.values(), "demodulating"):
             matrices = speaker_features([example.audio for example in group], options.method)
             for example, matrix in zip(group, matrices, strict=True):

@@ -1,4 +1,4 @@
-"""Speech as slow modulators on fast carriers, found in three ways (Clark, Sell and Atlas, 2011).
+"""Speech as slow modulators on fast carriers, found in three ways (Nguyen, Zweig et al., 2010).
 
 Each front end gives the log modulators of 16 channels, 500 Hz apart.
 """
@@ -89,7 +89,7 @@ def smooth_cover(envelope: Array) -> Array:
 
 @frontend("convex")
 def convex(samples: Array) -> Array:
-    """Smooth covers of the envelopes. One may dip between constraints, so its envelope floors it."""
+    """Smooth covers of the envelopes, floored by them where they dip between constraints."""
     covers = [np.maximum(smooth_cover(envelope), envelope) for envelope in envelopes(samples)]
     return _at_frames(np.array(covers), len(samples))
 
