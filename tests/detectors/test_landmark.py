@@ -289,6 +289,15 @@ def test_streams_and_arc_scores_on_new_speakers(fitted):
     assert np.mean(right) > np.mean(wrong) + 1
 
 
+def test_the_nbest_lists_begin_with_the_stream(fitted):
+    [example] = toy.examples("x", each=1, seed=2)
+    [(_, evidence)] = fitted.detect([example], toy.LEXICON)
+    starts, ends, lists = zip(*fitted.folds[0].nbest(example, 2), strict=True)
+    assert "".join(ranked[0][0] for ranked in lists) == "".join(evidence.streams[""].units)
+    assert starts[1:] == ends[:-1]
+    assert ends[-1] == pytest.approx(len(example.audio.samples()) / 16000, abs=0.005)
+
+
 @pytest.mark.parametrize("n_samples", [0, 1, 200, 8000])
 def test_silence_and_tiny_arcs_give_finite_values(fitted, n_samples):
     lattice = Lattice.from_arcs("u", ["moss", "what", "<sil>"], [1, 2, 3], [1, 2, 9])

@@ -106,6 +106,16 @@ class Landmark(Detector):
         tracks = listener.score_tracks(self._svms, recordings)
         return [listener.pick(t, self.state["thresholds"], self.options.shortest) for t in tracks]
 
+    def nbest(
+        self, recording: Recording, n: int
+    ) -> list[tuple[float, float, list[tuple[str, float]]]]:
+        """Each region or vowel: its start and end in seconds, and its `n` likeliest class strings
+        with their posteriors.
+        """
+        heard = Heard(*segment(*self.listen([recording])[0]))
+        start, stop = (map(in_audio, times.tolist()) for times in heard.pieces[:2])
+        return list(zip(start, stop, self.decoder.nbest(heard, n), strict=True))
+
     def detect(self, recordings: Sequence[Recording], lexicon: Lexicon) -> Iterator[Evidence]:
         scorer = ArcScorer(self._word_decoder, self.state["thresholds"], self.classes, lexicon)
         by_hmm = self._hmm.streams(recordings) if self._hmm else []

@@ -10,7 +10,7 @@ import numpy as np
 from scarfpy.data.types import Array
 from scarfpy.detectors.core.recording import Example, Recording, by_speaker
 from scarfpy.detectors.landmark import picking
-from scarfpy.detectors.landmark.classes import CLASSES, SONORANTS, Reference, Spans, among
+from scarfpy.detectors.landmark.classes import CLASSES, QUIET, SONORANTS, Reference, Spans, among
 from scarfpy.detectors.landmark.inputs import ANALYSES, SONORITY, centres, speaker_inputs
 from scarfpy.detectors.landmark.picking import Landmarks
 from scarfpy.detectors.landmark.regions import consistent, runs
@@ -104,7 +104,8 @@ def fit_classifiers(
         order = random.permutation(len(columns[0]))[: options.frames]
         frames, target, speakers = (column[order] for column in columns)
         if not target.any():
-            log.warning("the landmark detector's track %s has no examples, so never fires", name)
+            shown = {SONORITY: "sonorants", QUIET: "sil"}.get(name, name)
+            log.warning("the landmark detector has no examples of %s, so will find none", shown)
         grid = options.gamma, options.cost, options.centres
         gamma, cost = tune(frames, target, speakers % 4 == 1, *grid)
         log.debug("track %s: gamma %g, cost %g", name, gamma, cost)
