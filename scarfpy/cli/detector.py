@@ -45,6 +45,11 @@ def _data_flags(inputs: dict[str, str]) -> Callable[[Callable[..., None]], Calla
             )
             for name, text in inputs.items()
         ),
+        click.option(
+            "--slf-times",
+            type=click.Choice(["start", "end"]),
+            help="Whether an SLF node's time starts or ends its word. [default: detected]",
+        ),
         click.option("--words", metavar="FILE", help="Symbol table of Kaldi or OpenFst lattices."),
         click.option(
             "--cache", metavar="DIR", help="Keep features here. [default: $SCARFPY_CACHE]"

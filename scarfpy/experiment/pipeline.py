@@ -144,7 +144,7 @@ class Pipeline:
                     table[name] = path
         corpus: dict[str, Any] = {
             "lattices": paths["lattices"],
-            "words": self.plan.words,
+            **self.plan.reading,
             "baseline": paths.get("baseline"),
             "streams": streams,
             "annotations": annotations,
@@ -161,7 +161,7 @@ class Pipeline:
 
     @cached_property
     def _lm(self) -> NgramModel | None:
-        source, words = self.plan.lm, self.plan.words
+        source, words = self.plan.lm, self.plan.reading.get("words")
         if source is None:
             return None
         if stored_kind(source):

@@ -85,7 +85,8 @@ class Stage:
 class Plan:
     title: str
     lm: Path | None
-    words: Path | None
+    reading: Mapping[str, Any]
+    """How to read lattices: `words` and `slf_times`."""
     inputs: Mapping[str, str]
     annotations: tuple[str, ...]
     dictionaries: Mapping[str, Path]
@@ -121,7 +122,9 @@ def _plan(top: Table, title: str, data: Path, locate: Callable[[str | Path], Pat
     inputs = files.some(dict.fromkeys(LAYOUT, str))
     if "lexicon" in inputs:
         inputs["lexicon"] = str(locate(inputs["lexicon"]).absolute())
-    words = files.take("words", str)
+    reading = files.some({"words": str, "slf_times": Literal["start", "end"]})
+    if "words" in reading:
+        reading["words"] = locate(reading["words"])
     streams = files.table("streams").each(str)
     dictionaries = files.table("dictionaries").each(str | None)
     files.finish()
@@ -155,9 +158,7 @@ def _plan(top: Table, title: str, data: Path, locate: Callable[[str | Path], Pat
                     f"{detector.first_pass!r} is not an earlier stage; list each stage's detectors"
                 )
     located = {name: file and locate(file) for name, file in dictionaries.items()}
-    return Plan(
-        title, lm and locate(lm), words and locate(words), inputs, annotations, located, stages
-    )
+    return Plan(title, lm and locate(lm), reading, inputs, annotations, located, stages)
 
 
 def _detector(

@@ -83,7 +83,7 @@ def _score(splits: Splits, split: str, outputs: Files, on_error: OnError) -> dic
         return {}
     scorer = Scorer(paths["text"], utt2spk=paths.get("utt2spk"), on_error=on_error)
     files = outputs | ({FIRST_PASS: paths["baseline"]} if "baseline" in paths else {})
-    lattices = read_lattices(paths["lattices"], words=splits.plan.words, on_error=on_error)
+    lattices = read_lattices(paths["lattices"], on_error=on_error, **splits.plan.reading)
     return {name: scorer.score(f) for name, f in files.items()} | {ORACLE: scorer.oracle(lattices)}
 
 

@@ -35,14 +35,14 @@ class Splits:
         paths = {name: self.folder / split / place for name, place in named.items()}
         inputs: dict[str, Any] = {k: p for k, p in paths.items() if k not in _ANSWERS or p.exists()}
         inputs |= {"baseline": baseline} if baseline else {}
-        inputs |= {"cache": os.environ.get("SCARFPY_CACHE") or self.cache, "words": self.plan.words}
+        inputs |= {"cache": os.environ.get("SCARFPY_CACHE") or self.cache, **self.plan.reading}
         return Dataset(self.folder / split, on_error=on_error, **inputs)
 
     def contents(self, data: Dataset, *, answers: bool) -> object:
         """A dataset as part of a step's recipe. A list of audio stands for its files too."""
         paths = {name: p for name, p in data.paths.items() if answers or name not in _ANSWERS}
         audio = find_audio(paths["audio"], on_error=lambda _: None) if "audio" in paths else None
-        return [paths, audio, self.plan.words]
+        return [paths, audio, self.plan.reading]
 
     def check(self) -> None:
         """Find a missing input now, and not after an hour of fitting."""

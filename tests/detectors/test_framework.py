@@ -225,3 +225,11 @@ def test_listing_kinds_imports_nothing_heavy():
         "print({'sklearn', 'torch', 'scipy.signal', 'scarfpy.detectors.mlp'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+def test_the_slf_time_convention_reaches_the_lattices(tmp_path):
+    nodes = "".join(f"I={i} t={i / 10} W={word}\n" for i, word in enumerate(["<s>", "a", "</s>"]))
+    (tmp_path / "u.slf").write_text(f"VERSION=1.0\nN=3 L=2\n{nodes}J=0 S=0 E=1\nJ=1 S=1 E=2\n")
+    for times, end in {"start": 20, "end": 10}.items():
+        lattice = Dataset(lattices=tmp_path / "u.slf", slf_times=times).recordings()[0].lattice
+        assert lattice.end[lattice.word == lattice.words.index("a")].tolist() == [end]

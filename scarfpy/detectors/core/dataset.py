@@ -49,8 +49,8 @@ _INPUT_OF = {
 class Dataset:
     """The inputs found in `folder`, and those named by keyword: see `LAYOUT`.
 
-    Nothing is read until it is used. `words` is the symbol table of Kaldi or OpenFst lattices,
-    `cache` the folder that keeps features, and `on_error` is told of each bad utterance.
+    Nothing is read until it is used. `words` and `slf_times` are as for `read_lattices`,
+    `cache` is the folder that keeps features, and `on_error` is told of each bad utterance.
     """
 
     def __init__(
@@ -58,13 +58,15 @@ class Dataset:
         folder: PathLike | None = None,
         *,
         words: PathLike | None = None,
+        slf_times: str | None = None,
         cache: PathLike | None = None,
         on_error: OnError = None,
         **inputs: PathLike | None,
     ) -> None:
         if folder is not None and not Path(folder).is_dir():
             raise ScarfError(f"{folder}: not a folder; give a data folder, or name each input")
-        self.folder, self.cache, self.on_error, self._words = folder, cache, on_error, words
+        self.folder, self.cache, self.on_error = folder, cache, on_error
+        self._read_lattices = partial(read_lattices, words=words, slf_times=slf_times)
         self.paths: dict[str, Path] = {}
         for name, places in LAYOUT.items():
             given = inputs.pop(name, None)
@@ -154,7 +156,7 @@ class Dataset:
         if part == "posteriors":
             return {normalize(file.stem): file for file in sorted(path.rglob("[!.]*.npy"))}
         if part == "lattice":
-            lattices = read_lattices(path, words=self._words, on_error=self.on_error)
+            lattices = self._read_lattices(path, on_error=self.on_error)
             return {lattice.id: lattice for lattice in lattices}
         if part == "text":
             return read_transcripts(path)
