@@ -10,12 +10,13 @@ from functools import partial
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.types import FRAME_SHIFT, PathLike
 from scarfpy.data.words import NON_WORDS, NonWords
-from scarfpy.errors import OnError, ScarfError, UtteranceError, report
+from scarfpy.errors import OnError, UtteranceError, report
 from scarfpy.evaluation.pairing import Scored
 from scarfpy.evaluation.wer import Score, Transcripts, match_ids, oracle_score, score
 from scarfpy.formats import ctm, sniff, stm
 from scarfpy.formats.markup import Alternations, Token, plain_word
-from scarfpy.formats.transcripts import read_references, read_transcripts
+from scarfpy.formats.speakers import read_speakers
+from scarfpy.formats.transcripts import read_references
 
 log = logging.getLogger(__name__)
 
@@ -118,19 +119,6 @@ class Scorer:
                 "%s: only a CTM is cut by time, so words in ignored segments count as insertions",
                 self._references.path,
             )
-
-
-def read_speakers(path: PathLike) -> dict[str, str]:
-    """Kaldi's utt2spk: `id speaker` lines."""
-    speakers = {}
-    for id, fields in read_transcripts(path).items():
-        if len(fields) != 1:
-            raise ScarfError(
-                f"{path}: expected `id speaker` lines, but {id} has {len(fields)} fields after "
-                "it; give utt2spk, not spk2utt"
-            )
-        speakers[id] = fields[0]
-    return speakers
 
 
 def _with_sound_times(path: PathLike, entries: list[ctm.Entry]) -> list[ctm.Entry]:

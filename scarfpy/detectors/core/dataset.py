@@ -15,8 +15,9 @@ from scarfpy.detectors.core.recording import ANSWERS, PARTS, Example, Recording
 from scarfpy.errors import OnError, ScarfError, UtteranceError, report
 from scarfpy.formats.lattices import read_lattices
 from scarfpy.formats.lexicon import read_lexicon
+from scarfpy.formats.speakers import read_speakers
 from scarfpy.formats.streams import read_streams
-from scarfpy.formats.text import normalize, read_lines, split_fields
+from scarfpy.formats.text import normalize
 from scarfpy.formats.transcripts import read_transcripts
 from scarfpy.frontends.audio import Audio, find_audio
 
@@ -170,13 +171,7 @@ class Dataset:
 
     @cached_property
     def _speakers(self) -> dict[str, str]:
-        speakers: dict[str, str] = {}
-        path = self.paths.get("utt2spk")
-        for number, line in read_lines(path) if path else ():
-            fields = split_fields(line)
-            if fields and (len(fields) != 2 or speakers.setdefault(*fields) != fields[1]):
-                raise ScarfError(f"{path}:{number}: expected one `ID SPEAKER` for each utterance")
-        return speakers
+        return read_speakers(self.paths["utt2spk"]) if "utt2spk" in self.paths else {}
 
 
 class _Remembered(dict[str, Any]):
