@@ -17,9 +17,10 @@ from pathlib import Path
 
 import scarfpy
 from scarfpy.detectors import Dataset, fit_detector, run_detector
-from scarfpy.evaluation.files import Scorer, read_speakers
+from scarfpy.evaluation.files import Scorer
 from scarfpy.evaluation.rover import rover
 from scarfpy.formats.ctm import Entry
+from scarfpy.formats.speakers import read_speakers
 
 LM_SCALES = (6, 8, 10, 12, 15)
 WORD_PENALTIES = (0, -10, -20)
