@@ -78,7 +78,8 @@ class WordLoop:
         initial[count - 1], final[[node for node, _ in exits]] = 0, 0
         for node, w in entries:
             initial[node] = grammar[-1, w]
-        self._hmm = Hmm(column.ravel(), *np.hstack([arcs, jumps.T]), weight, initial, final)
+        source, target = np.hstack([arcs, jumps.T])
+        self._hmm = Hmm(column.ravel(), source, target, weight, initial, final)
 
     def decode(self, scores: Array, id: str = "(unnamed)") -> Decoded:
         scores = _with_pause(scores, self._aligner)
