@@ -40,9 +40,9 @@ class MultiphoneOptions(BaseOptions):
     search: Literal["trigram", "split"] = option(
         "trigram", "Decode units, or only split the phone model's stream.", run=True
     )
-    lm_weight: float = option(4.0, "Weight of the unit trigram.", low=0, high=100, run=True)
+    lm_weight: float = option(3.0, "Weight of the unit trigram.", low=0, high=100, run=True)
     insertion_penalty: float = option(
-        0.0, "Nats that each unit costs.", low=-100, high=100, run=True
+        -2.0, "Nats that each unit costs.", low=-100, high=100, run=True
     )
     beam: float = option(60.0, "Nats below the best path at which others end.", low=1, run=True)
 
