@@ -29,7 +29,7 @@ _MOST = 2000  # examples of a word, and of its rivals, that one model is fitted 
 
 @dataclass(frozen=True)
 class ModulationOptions(Options):
-    method: Literal["hilbert", "convex", "coherent"] = option("convex", "The demodulator.")
+    method: Literal["hilbert", "convex", "coherent"] = option("hilbert", "The demodulator.")
     slices: int = option(10, "Equal parts into which a word is cut.", low=1, high=100)
     examples: int = option(30, "Fewest examples for which a word gets a model.", low=2)
     l2: float = option(30.0, "Penalty on the squared weights.", low=1e-6)

@@ -18,8 +18,8 @@ LEVEL = 1.0
 """The mean band energy to which an utterance is scaled. The compression bends near 1/9."""
 ENERGY_COLUMNS = (0, 13, 26)
 RANKING = (
-    33, 22, 12, 16, 11, 15, 7, 8, 6, 1, 2, 14, 3, 10, 5, 4, 9, 21,
-    23, 37, 17, 25, 34, 38, 24, 32, 36, 27, 20, 35, 18, 19, 28, 29, 31, 30,
+    37, 25, 32, 16, 12, 36, 24, 17, 6, 11, 1, 5, 14, 15, 10, 4, 7, 2,
+    3, 18, 38, 31, 35, 9, 23, 33, 19, 21, 8, 27, 20, 22, 34, 30, 28, 29,
 )  # fmt: skip
 """The other columns of `mfcc`, best first, as `benchmarks/auditory.py optimise` ranks them."""
 

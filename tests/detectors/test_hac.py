@@ -115,6 +115,8 @@ def test_unknown_words_empty_arcs_silence_and_wrong_times(detector):
         np.testing.assert_allclose(found.annotations[""], 0, atol=1e-6)
     foreign = item.replace(lattice=Lattice.from_arcs(item.id, ["zebra"], [1], [9]))
     assert next(detector.detect([foreign], LEXICON))[1].annotations["oov"].tolist() == [1]
+    with pytest.raises(ScarfError, match="nothing to write"):
+        list(detector.detect([item.replace(lattice=None)], LEXICON))
     with pytest.raises(UtteranceError, match="same utterance"):
         list(detector.detect([item.replace(audio=Audio(np.zeros(800)))], LEXICON))
 

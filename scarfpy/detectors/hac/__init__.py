@@ -139,6 +139,8 @@ class Hac(Detector):
                 segments = recording.segments
                 check_times(recording.id, "lattice", segments.start, segments.end, len(likelihoods))
                 annotations = self._annotate(likelihoods, segments)
+            elif not streams:
+                raise ScarfError("hac has nothing to write; give lattices, or set spot=0.5")
             yield Evidence(streams, annotations)
 
     def _annotate(self, likelihoods: Array, segments: Segments) -> dict[str, Array]:
