@@ -31,7 +31,7 @@ _PUBLIC = {
     "evaluation.report": ["write_report"],
     "evaluation.wer": ["Score", "compare", "oracle_score", "score"],
     "experiment": ["run_experiment"],
-    "features.protocol": ["Evidence"],
+    "features.protocol": ["Observations"],
     "formats.annotations": ["write_annotations"],
     "formats.hypotheses": ["write_hypotheses"],
     "formats.lattices": ["read_lattices", "write_lattices"],

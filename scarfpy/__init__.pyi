@@ -24,7 +24,7 @@ from scarfpy.evaluation.wer import compare as compare
 from scarfpy.evaluation.wer import oracle_score as oracle_score
 from scarfpy.evaluation.wer import score as score
 from scarfpy.experiment import run_experiment as run_experiment
-from scarfpy.features.protocol import Evidence as Evidence
+from scarfpy.features.protocol import Observations as Observations
 from scarfpy.formats.annotations import write_annotations as write_annotations
 from scarfpy.formats.hypotheses import write_hypotheses as write_hypotheses
 from scarfpy.formats.lattices import read_lattices as read_lattices

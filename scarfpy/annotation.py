@@ -13,7 +13,7 @@ from scarfpy.data.words import NON_WORDS, NonWords
 from scarfpy.errors import OnError, UtteranceError, report
 from scarfpy.features import selection
 from scarfpy.features.baseline import baseline
-from scarfpy.features.protocol import Evidence, Features, Generator, generate
+from scarfpy.features.protocol import Features, Generator, Observations, generate
 
 
 def annotate(
@@ -37,7 +37,7 @@ def annotate(
         chosen.append(baseline)
     for utterance in everything:
         try:
-            made = generate(chosen, Evidence(utterance, lexicons, non_words))
+            made = generate(chosen, Observations(utterance, lexicons, non_words))
             yield utterance.lattice.annotate(_columns(made))
         except UtteranceError as error:
             report(error, on_error)

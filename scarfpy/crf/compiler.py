@@ -20,7 +20,7 @@ from scarfpy.data.types import Array, PathLike
 from scarfpy.data.utterance import Utterance
 from scarfpy.data.words import NON_WORDS, NonWords
 from scarfpy.errors import UtteranceError
-from scarfpy.features.protocol import Evidence, Features, Generator, generate, offsets_of
+from scarfpy.features.protocol import Features, Generator, Observations, generate, offsets_of
 
 SHARD_SIZE = 16
 """Utterances in a shard. Fixed, so that sums do not depend on who computes them."""
@@ -49,7 +49,7 @@ class Draft(NamedTuple):
 
 
 class Example(NamedTuple):
-    evidence: Evidence
+    evidence: Observations
     features: Features
     numerator: Lattice | None
     by_link: dict[str, Array]
@@ -71,16 +71,16 @@ class Compiler:
     prune: Callable[[Utterance], Utterance] | None = None
     cache: PathLike | None = None
 
-    def evidence(self, utterance: Utterance) -> Evidence:
+    def evidence(self, utterance: Utterance) -> Observations:
         if self.prune is not None:
             utterance = self.prune(utterance)
         if self.merge:
             utterance = replace(utterance, lattice=merge(utterance.lattice, self.non_words))
         if self.numerator == "augment":
             utterance = augment(utterance, self.non_words, self.reverse_bias)
-        return Evidence(utterance, self.lexicons, self.non_words)
+        return Observations(utterance, self.lexicons, self.non_words)
 
-    def features(self, evidence: Evidence) -> Features:
+    def features(self, evidence: Observations) -> Features:
         return generate(self.generators, evidence)
 
     def example(self, utterance: Utterance) -> Example | None:

@@ -25,7 +25,7 @@ from scarfpy.data.words import NonWords
 from scarfpy.errors import ScarfError, UtteranceError
 from scarfpy.features import selection
 from scarfpy.features.names import LOCAL_LM, group_of, split_component, stream_of
-from scarfpy.features.protocol import Evidence, Generator
+from scarfpy.features.protocol import Generator, Observations
 
 log = logging.getLogger(__name__)
 
@@ -70,7 +70,7 @@ class Pruner:
 
     def __call__(self, utterance: Utterance) -> Utterance:
         compiler = self.decoder.compiler
-        evidence = Evidence(utterance, compiler.lexicons, compiler.non_words)
+        evidence = Observations(utterance, compiler.lexicons, compiler.non_words)
         scored = self.decoder.scored(evidence, replace(compiler.grammar, unigrams=True))
         keep = np.ones(utterance.lattice.n_arcs, bool)
         if self.pruning.beam is not None:
@@ -121,7 +121,7 @@ class Decoder:
     def prune(self, pruning: Pruning) -> Pruner | None:
         return Pruner(self, pruning) if pruning else None
 
-    def scored(self, evidence: Evidence, grammar: Grammar | None = None) -> Scored:
+    def scored(self, evidence: Observations, grammar: Grammar | None = None) -> Scored:
         features = self.compiler.features(evidence)
         lattice = evidence.utterance.lattice
         graph = (grammar or self.compiler.grammar).compose(lattice, evidence.is_word)

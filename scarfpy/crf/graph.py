@@ -17,7 +17,7 @@ from scarfpy.data.lattice import Lattice
 from scarfpy.data.ngram import NgramModel
 from scarfpy.data.types import Array
 from scarfpy.errors import ScarfError, UtteranceError
-from scarfpy.features.protocol import Block, Evidence, Features, compact
+from scarfpy.features.protocol import Block, Features, Observations, compact
 
 MAX_ARCS = 50_000_000
 _HARD_LIMIT = 500_000_000  # keeps every index of the composer within int32
@@ -72,7 +72,7 @@ class Grammar:
             raise ScarfError(f"at most {LM_LIMIT} LMs can be used at once; interpolate some first")
         return lms
 
-    def unknown_words(self, evidence: Evidence) -> Features:
+    def unknown_words(self, evidence: Observations) -> Features:
         """The generator of `lm_oov`."""
         lattice, dense = evidence.utterance.lattice, {}
         for name, lm in self.lms.items():

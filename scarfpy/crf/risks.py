@@ -6,12 +6,12 @@ from scarfpy.crf.numerators import links_of
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.types import Array
 from scarfpy.errors import UtteranceError
-from scarfpy.features.protocol import Evidence
+from scarfpy.features.protocol import Observations
 
 KINDS = ("frames", "binary")
 
 
-def link_risks(evidence: Evidence, numerator: Lattice, kind: str) -> Array:
+def link_risks(evidence: Observations, numerator: Lattice, kind: str) -> Array:
     """`binary`: 1 unless the link's segment is in the numerator.
 
     `frames`: the share of the utterance's frames that the link covers with a word that no
@@ -42,7 +42,7 @@ def link_risks(evidence: Evidence, numerator: Lattice, kind: str) -> Array:
     return wrong * (max(_length(evidence, numerator), 1) / max(frames, 1))
 
 
-def _length(evidence: Evidence, numerator: Lattice) -> int:
+def _length(evidence: Observations, numerator: Lattice) -> int:
     """The number of words on the numerator's first path."""
     leaving = np.searchsorted(numerator.source, np.arange(numerator.n_states - 1))
     real = evidence.non_words.mask(numerator.words)[numerator.word]

@@ -15,14 +15,19 @@ from scarfpy.data.lattice import Lattice
 from scarfpy.data.types import Array
 from scarfpy.data.words import EPSILON
 from scarfpy.errors import UtteranceError
-from scarfpy.features.protocol import Evidence, Features
+from scarfpy.features.protocol import Features, Observations
 
 
 class Scored:
     """A path is an array of weight indices: links, and steps counted on from the last link."""
 
     def __init__(
-        self, evidence: Evidence, features: Features, graph: Graph, layout: Layout, mixture: Mixture
+        self,
+        evidence: Observations,
+        features: Features,
+        graph: Graph,
+        layout: Layout,
+        mixture: Mixture,
     ) -> None:
         self.evidence, self.features, self.graph = evidence, features, graph
         self.lattice = evidence.utterance.lattice

@@ -9,6 +9,7 @@ from scarfpy.detectors.core.outputs import run_detector
 from scarfpy.detectors.core.protocol import Detector, Evidence, State
 from scarfpy.detectors.core.recording import Example, Recording, Training
 from scarfpy.frontends.audio import Audio
+from scarfpy.frontends.perceptual import rank_features, retune
 from scarfpy.frontends.registry import features, speaker_features
 
 __all__ = [
@@ -28,6 +29,8 @@ __all__ = [
     "list_kinds",
     "load_detector",
     "option",
+    "rank_features",
+    "retune",
     "run_detector",
     "speaker_features",
 ]

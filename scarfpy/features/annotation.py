@@ -6,10 +6,10 @@ import numpy as np
 
 from scarfpy.data.types import Array
 from scarfpy.features.names import group_of
-from scarfpy.features.protocol import Block, Evidence, Features, offsets_of
+from scarfpy.features.protocol import Block, Features, Observations, offsets_of
 
 
-def insertions(evidence: Evidence) -> Features:
+def insertions(evidence: Observations) -> Features:
     real = evidence.is_word[evidence.utterance.lattice.word]
     silent = evidence.has_features & ~real
     return Features({"word": real.astype(np.float64), "silence": silent.astype(np.float64)})
@@ -27,7 +27,7 @@ class Annotations:
     has_lm: bool = False
     lm_from_lattice: bool = False
 
-    def __call__(self, evidence: Evidence) -> Features:
+    def __call__(self, evidence: Observations) -> Features:
         dense = {
             name: values
             for name, values in evidence.utterance.lattice.annotations.items()
@@ -46,7 +46,7 @@ class Lexicalised:
 
     names: frozenset[str]
 
-    def __call__(self, evidence: Evidence) -> Features:
+    def __call__(self, evidence: Observations) -> Features:
         annotations = evidence.utterance.lattice.annotations
         blocks = [_by_word(evidence, k, v) for k, v in annotations.items() if k in self.names]
         if "word" in self.names:
@@ -54,7 +54,7 @@ class Lexicalised:
         return Features(blocks=blocks)
 
 
-def _by_word(evidence: Evidence, name: str, values: Array | None) -> Block:
+def _by_word(evidence: Observations, name: str, values: Array | None) -> Block:
     lattice, real = evidence.utterance.lattice, evidence.is_word
     names = [f"{name}:{lattice.words[i]}" for i in np.flatnonzero(real).tolist()]
     if values is None:

@@ -7,10 +7,10 @@ import numpy as np
 from scarfpy.data.stream import Stream
 from scarfpy.data.types import Array
 from scarfpy.data.words import strip_variant
-from scarfpy.features.protocol import Evidence, Features
+from scarfpy.features.protocol import Features, Observations
 
 
-def agreement(evidence: Evidence, one_best: Stream | None, name: str) -> Array:
+def agreement(evidence: Observations, one_best: Stream | None, name: str) -> Array:
     """By arc: +1 if it spans just one word and that is its own, 0 for a non-word that spans none,
     else -1.
     """
@@ -27,7 +27,7 @@ def agreement(evidence: Evidence, one_best: Stream | None, name: str) -> Array:
     return values
 
 
-def baseline(evidence: Evidence) -> Features:
+def baseline(evidence: Observations) -> Features:
     return Features({"baseline": agreement(evidence, evidence.utterance.baseline, "the baseline")})
 
 
@@ -37,7 +37,7 @@ class Agreement:
 
     stream: str
 
-    def __call__(self, evidence: Evidence) -> Features:
+    def __call__(self, evidence: Observations) -> Features:
         words = evidence.utterance.streams.get(self.stream)
         values = agreement(evidence, words, f"the stream '{self.stream}'")
         return Features({f"{self.stream}.agreement": values})

@@ -6,7 +6,7 @@ import numpy as np
 
 from scarfpy._ext import spans as kernels
 from scarfpy.features.ngrams import expected_ngrams, stream_ngrams
-from scarfpy.features.protocol import Block, Evidence, Features
+from scarfpy.features.protocol import Block, Features, Observations
 
 
 @dataclass(frozen=True)
@@ -14,7 +14,7 @@ class Existence:
     stream: str
     order: int
 
-    def __call__(self, evidence: Evidence) -> Features:
+    def __call__(self, evidence: Observations) -> Features:
         spans = evidence.spans(self.stream)
         ids: dict[str, int] = {}
         table = stream_ngrams(spans.stream.units, self.order, ids)

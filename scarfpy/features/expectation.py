@@ -6,7 +6,7 @@ import numpy as np
 
 from scarfpy._ext import spans as kernels
 from scarfpy.features.ngrams import expected_ngrams, stream_ngrams
-from scarfpy.features.protocol import Block, Evidence, Features, compact, offsets_of
+from scarfpy.features.protocol import Block, Features, Observations, compact, offsets_of
 
 KINDS = ("ca", "fa", "fr")
 
@@ -16,7 +16,7 @@ class Expectation:
     stream: str
     order: int
 
-    def __call__(self, evidence: Evidence) -> Features:
+    def __call__(self, evidence: Observations) -> Features:
         spans, variants = evidence.spans(self.stream), evidence.pronunciations(self.stream)
         ids: dict[str, int] = {}
         table = stream_ngrams(spans.stream.units, self.order, ids)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scarfpy._ext import spans as kernels
-from scarfpy.features.protocol import Block, Evidence, Features, compact, offsets_of
+from scarfpy.features.protocol import Block, Features, Observations, compact, offsets_of
 
 KINDS = ("match", "sub", "del", "ins")
 
@@ -14,7 +14,7 @@ KINDS = ("match", "sub", "del", "ins")
 class Levenshtein:
     stream: str
 
-    def __call__(self, evidence: Evidence) -> Features:
+    def __call__(self, evidence: Observations) -> Features:
         spans, variants = evidence.spans(self.stream), evidence.pronunciations(self.stream)
         pronunciations = [units for listed in variants for units in listed]
         ids: dict[str, int] = {}

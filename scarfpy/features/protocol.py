@@ -53,7 +53,7 @@ class Spans(NamedTuple):
     row: Array
 
 
-class Evidence:
+class Observations:
     """One utterance as generators see it: `utterance`, `segments`, `is_word` and `lexicons`."""
 
     def __init__(
@@ -110,14 +110,14 @@ class Evidence:
         ]
 
 
-Generator = Callable[[Evidence], Mapping[str, ArrayLike] | Features]
+Generator = Callable[[Observations], Mapping[str, ArrayLike] | Features]
 """Returns, under each feature's name, one value for each of `evidence.segments`.
 
 The built-in generators return `Features`, which can be sparse and can differ within a segment.
 """
 
 
-def generate(generators: Sequence[Generator], evidence: Evidence) -> Features:
+def generate(generators: Sequence[Generator], evidence: Observations) -> Features:
     """All the generators' features together."""
     result = Features()
     for generator in generators:
@@ -133,7 +133,7 @@ def generate(generators: Sequence[Generator], evidence: Evidence) -> Features:
     return result
 
 
-def _by_arc(evidence: Evidence, name: str, values: ArrayLike) -> Array:
+def _by_arc(evidence: Observations, name: str, values: ArrayLike) -> Array:
     segments, array = evidence.segments, np.asarray(values, np.float64)
     if name.split() != [name]:
         raise ScarfError(f"a generator made the feature {name!r}; use names without white space")
