@@ -46,7 +46,7 @@ def babble(count: int, talkers: Sequence[Array], seed: Seed, *, voices: int = 6)
     if voices < 1 or len(talkers) == 0 or not all(len(talker) for talker in talkers):
         raise ScarfError("babble needs at least one voice, and recordings that are not empty")
     random, total = np.random.default_rng(seed), np.zeros(count)
-    for choice in np.resize(random.permutation(len(talkers)), voices):
+    for choice in np.resize(random.permutation(len(talkers)), voices).tolist():
         talker = talkers[choice]
         places = (np.arange(count) + random.integers(len(talker))) % len(talker)
         total += _unit_power(talker[places])

@@ -38,7 +38,7 @@ def spectrogram(samples: Array, rate: int = SAMPLE_RATE, *, floor: float = _FLOO
         return image
     # Far below the floor, this keeps the smoother from decaying into slow subnormal numbers.
     np.maximum(image, image.max() * np.float32(_FLOOR**2), out=image)
-    forward, backward = np.float32([1 - _SMOOTHING]), np.float32([1, -_SMOOTHING])
+    forward, backward = np.array([[1 - _SMOOTHING, 0], [1, -_SMOOTHING]], np.float32)
     image = lfilter(forward, backward, image, axis=0, zi=_SMOOTHING * image[:1])[0]
     np.log(np.maximum(image, image.max() * np.float32(floor), out=image), out=image)
     image -= image.mean()

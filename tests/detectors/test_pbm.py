@@ -44,6 +44,9 @@ def test_joined_words_equal_enumeration(seed):
         assert found.margin[i] == pytest.approx(found.score[i] - found.score[(i + 5) % 10])
     assert found.missing.tolist() == [False] * 10 + [True] * 4 + [False]
     assert not np.any([found.score[10:], found.margin[10:], found.deformation[10:]])
+    for wrong in (links[:3, :3], links[..., :0]):
+        with pytest.raises(ScarfError, match="not those of 3 phones"):
+            phones.join_words(running, bent, wrong, segments(*rows), states, lexicon)
 
 
 def test_a_margin_is_against_the_best_rival_on_the_same_frames():

@@ -160,8 +160,7 @@ def test_the_learned_tree_is_the_most_likely_of_all(parts):
 
 @pytest.mark.parametrize("slope", [0, 1, -1, 0.7, -0.48])
 @pytest.mark.parametrize("rows, bins", [(1, 1), (4, 3), (15, 9)])
-def test_integral_images_equal_pixel_loops(slope, rows, bins, monkeypatch):
-    monkeypatch.setattr(integral, "_BLOCK", 5)
+def test_integral_images_equal_pixel_loops(slope, rows, bins):
     image = np.random.default_rng(0).normal(size=(13, 8))
     sums, whole = integral.patch_sums(image, rows, bins, slope), np.zeros(image.shape, bool)
     scores = integral.gaussian_scores(image, rows, bins, slope, 0.3, 2.5)

@@ -1,12 +1,12 @@
-"""Sums over sloped patches in four look-ups, whatever their size."""
+"""Sums over sloped patches from integral images, at a cost that does not depend on their area."""
+
+import math
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from scarfpy.data.types import Array
 from scarfpy.errors import ScarfError
-
-_BLOCK = 256  # rows sheared at a time; a whole image would take room quadratic in its length
 
 
 def rises(slope: float | Array, rows: ArrayLike) -> Array:
@@ -24,22 +24,25 @@ def patch_sums(image: Array, rows: int, bins: int, slope: float = 0.0) -> Array:
     """
     if rows < 1 or bins < 1:
         raise ScarfError(f"a patch must have at least one row and one bin, not {rows} by {bins}")
-    (length, height), sums = image.shape, np.empty(image.shape)
-    step = _BLOCK if slope else max(length, 1)
-    for first in range(0, length, step):
-        block, count = image[first : first + step + rows - 1], min(step, length - first)
-        climbed = rises(slope, first + np.arange(len(block)))
-        shift = climbed.max() - climbed
-        # Shearing makes the patches rectangles. The table has a leading row and column of zeros.
-        table = np.zeros((count + rows, height + shift.max() + bins))
-        places = (np.arange(len(block)) * table.shape[1] + shift)[:, None] + np.arange(height)
-        table.ravel()[places + table.shape[1] + 1] = block
-        table.cumsum(axis=0, out=table).cumsum(axis=1, out=table)
-        corner, flat, later = places[:count], table.ravel(), rows * table.shape[1]
-        sums[first : first + count] = (
-            flat[later + bins :][corner] - flat[bins:][corner] - flat[later:][corner] + flat[corner]
-        )
-    return sums
+    length, height = image.shape
+    # Shearing makes the patches rectangles. It is done on a cylinder, just wide enough that no
+    # patch meets itself, since a flat table would grow with the square of the image's length.
+    width = height + bins + math.ceil(abs(slope) * rows)
+    below = np.zeros((length, width + bins))
+    np.cumsum(image, axis=1, dtype=np.float64, out=below[:, 1 : height + 1])
+    below[:, height + 1 : width + 1] = below[:, height, None]
+    below[:, width + 1 :] = below[:, height, None] + below[:, 1:bins]
+    climbed, table = rises(slope, np.arange(length)), np.zeros((length + rows, width))
+    table[1 : length + 1] = _turned(below[:, bins:] - below[:, :-bins], climbed)
+    table.cumsum(axis=0, out=table)
+    return _turned(table[rows:] - table[:-rows], -climbed)[:, :height]
+
+
+def _turned(matrix: Array, steps: Array) -> Array:
+    """Each row rotated to the left by its own number of steps."""
+    width = matrix.shape[1]
+    windows = np.lib.stride_tricks.sliding_window_view(np.hstack([matrix, matrix]), width, axis=1)
+    return windows[np.arange(len(matrix)), steps % width]
 
 
 def inside(shape: tuple[int, ...], rows: int, bins: int, slope: float = 0.0) -> Array:

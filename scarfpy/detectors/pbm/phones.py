@@ -14,6 +14,7 @@ from scarfpy.data.words import NON_WORDS
 from scarfpy.detectors.common.states import PhoneStates
 from scarfpy.detectors.pbm.learning import Geometry, fit_patch_model
 from scarfpy.detectors.pbm.patches import Fit, Images, PatchModel
+from scarfpy.errors import ScarfError
 
 CONTEXT = 3
 """Frames on each side of a phone in which its parts may lie."""
@@ -144,7 +145,10 @@ def join_words(
     a usable pronunciation, or with fewer frames than phones, which is also `missing`.
     """
     running, deformation = (np.ascontiguousarray(a.T, np.float64) for a in (running, deformation))
-    links = np.ascontiguousarray(links, np.float64).reshape(len(running) + 1, len(running) + 1, -1)
+    links, count = np.ascontiguousarray(links, np.float64), len(states.phones)
+    agree = deformation.shape == running.shape and len(running) == count
+    if not agree or links.shape[:-1] != (count + 1, count + 1) or links.size == 0:
+        raise ScarfError(f"the models and links are not those of {count} phones; fit them again")
     begin = np.clip(segments.start - 1, 0, running.shape[1]).astype(np.int64)
     stop = np.clip(segments.end, begin, running.shape[1]).astype(np.int64)
     spelt = [
