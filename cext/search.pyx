@@ -332,13 +332,26 @@ cdef class Searcher:
                 free(memory[g].data)
         return slow
 
-    cdef int sum_in_place(self, Matrix steps, const double *weights, double *by_link, double factor,
-                          double *gradient, double *totals, double *spare) except -1 nogil:
-        """Turn link scores into posteriors, and add the steps' expected features to `gradient`."""
-        steps.multiply(weights, spare, spare + self.n_steps)
-        self.sum_all(by_link, spare, POSTERIOR, NULL, totals, by_link, spare, 0)
-        steps.accumulate(spare, factor, gradient, spare + self.n_steps)
+    cdef int sum_in_place(self, Matrix steps, const double *weights, double *counts, double *totals,
+                          double *spare) except -1 nogil:
+        """`counts` holds the links' scores, and ends with their posteriors and then the steps'."""
+        cdef double *by_step = counts + self.n_links
+        steps.multiply(weights, by_step, spare)
+        self.sum_all(counts, by_step, POSTERIOR, NULL, totals, counts, by_step, 0)
         return 0
+
+    cdef void weigh(self, double *counts, const double *shares) noexcept nogil:
+        """Scale each graph's link and step counts by its share."""
+        cdef double *by_step = counts + self.n_links
+        cdef double share
+        cdef Py_ssize_t g, i
+        for g in range(self.n_graphs):
+            share = shares[g]
+            for i in range(self.sizes[g].links):
+                counts[i] *= share
+            for i in range(self.sizes[g].steps):
+                by_step[i] *= share
+            counts, by_step = counts + self.sizes[g].links, by_step + self.sizes[g].steps
 
     def best_paths(self, const double[::1] link_score, const double[::1] step_score):
         """For each graph, the weights along its best path, in order."""
@@ -389,29 +402,57 @@ cdef class Searcher:
         return result
 
 
-def likelihood(Matrix links, Searcher den, Matrix den_steps, Searcher num, Matrix num_steps,
-               const int32_t[::1] correct, weights, double[::1] gradient):
-    """The plain model's loss on each graph. Adds to `gradient`. `correct` maps `num`'s links.
+cdef void share_out(double[:, :, ::1] totals, int side, const double[::1] bias,
+                    double[::1] log_sum) noexcept nogil:
+    """Turn each component's log sum on each graph into its share of the graph's whole sum."""
+    cdef Py_ssize_t g, m
+    for g in range(totals.shape[2]):
+        log_sum[g] = -INFINITY
+        for m in range(totals.shape[1]):
+            log_sum[g] = log_add(log_sum[g], totals[side, m, g] + bias[m])
+        for m in range(totals.shape[1]):
+            totals[side, m, g] = exp(totals[side, m, g] + bias[m] - log_sum[g])
 
-    The methods above can do the same in eight calls, but threads then queue for the GIL.
+
+def likelihood(Matrix links, Searcher den, Matrix den_steps, Searcher num, Matrix num_steps,
+               const int32_t[::1] correct, const double[:, ::1] weights, const double[::1] bias,
+               double[:, ::1] gradient):
+    """Minus the log likelihood of each graph, under a sentence mixture or, with one row of weights,
+    the plain model. Adds to `gradient`, whose last column is for `bias`. `correct` maps `num`'s
+    links to `den`'s.
+
+    The methods above can do the same in many calls, but threads then queue for the GIL.
     """
     den.check(links.n_items, den_steps.n_items)
     num.check(correct.shape[0], num_steps.n_items)
-    cdef Py_ssize_t i, rows = max(links.most_rows, den_steps.most_rows, num_steps.most_rows)
-    totals = np.empty((2, den.n_graphs))
-    cdef double[:, ::1] total = totals
-    cdef double[::1] memory = np.empty(den.n_links + num.n_links + den.n_steps + num.n_steps + rows)
-    cdef double *every = &memory[0]
-    cdef double *right = every + den.n_links
-    cdef double *spare = right + num.n_links
-    cdef const double *values = doubles(weights)
+    cdef Py_ssize_t n = weights.shape[0], m, i, num_at = den.n_links + den.n_steps
+    cdef double[:, :, ::1] totals = np.empty((2, n, den.n_graphs))
+    cdef double[:, ::1] counts = np.empty((n, num_at + num.n_links + num.n_steps))
+    cdef double[::1] spare = np.empty(max(links.most_rows, den_steps.most_rows, num_steps.most_rows) + 1)
+    sums = np.empty((2, den.n_graphs))
+    cdef double[::1] log_all = sums[0], log_right = sums[1]
+    cdef double *every
+    cdef double *right
     with nogil:
-        links.multiply(values, every, spare)
-        for i in range(num.n_links):
-            right[i] = every[correct[i]]
-        den.sum_in_place(den_steps, values, every, 1, &gradient[0], &total[0, 0], spare)
-        num.sum_in_place(num_steps, values, right, -1, &gradient[0], &total[1, 0], spare)
-        for i in range(num.n_links):
-            every[correct[i]] -= right[i]
-        links.accumulate(every, 1, &gradient[0], spare)
-    return totals[0] - totals[1]
+        for m in range(n):
+            every, right = &counts[m, 0], &counts[m, num_at]
+            links.multiply(&weights[m, 0], every, &spare[0])
+            for i in range(num.n_links):
+                right[i] = every[correct[i]]
+            den.sum_in_place(den_steps, &weights[m, 0], every, &totals[0, m, 0], &spare[0])
+            num.sum_in_place(num_steps, &weights[m, 0], right, &totals[1, m, 0], &spare[0])
+        share_out(totals, 0, bias, log_all)
+        share_out(totals, 1, bias, log_right)
+        for m in range(n):
+            every, right = &counts[m, 0], &counts[m, num_at]
+            if n > 1:
+                den.weigh(every, &totals[0, m, 0])
+                num.weigh(right, &totals[1, m, 0])
+                for i in range(den.n_graphs):
+                    gradient[m, gradient.shape[1] - 1] += totals[0, m, i] - totals[1, m, i]
+            den_steps.accumulate(every + den.n_links, 1, &gradient[m, 0], &spare[0])
+            num_steps.accumulate(right + num.n_links, -1, &gradient[m, 0], &spare[0])
+            for i in range(num.n_links):
+                every[correct[i]] -= right[i]
+            links.accumulate(every, 1, &gradient[m, 0], &spare[0])
+    return sums[0] - sums[1]

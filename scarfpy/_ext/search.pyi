@@ -40,5 +40,6 @@ def likelihood(
     num_steps: Matrix,
     correct: Array,
     weights: Array,
+    bias: Array,
     gradient: Array,
 ) -> Array: ...

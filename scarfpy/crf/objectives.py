@@ -78,9 +78,10 @@ def evaluate(shard: Shard, mixture: Mixture, objective: str, extra: Array | None
         raise ValueError("the shard has no numerators")
     mode, correct = MODES[objective], shard.arrays["correct"]
     gradient = np.zeros((len(mixture.rows), len(mixture.rows[0]) + 1))
-    if mode == Mode.POSTERIOR and mixture.kind is None and extra is None:
+    if mode == Mode.POSTERIOR and mixture.kind != "word" and extra is None:
         den, num = ((graphs.searcher, graphs.steps.matrix) for graphs in (shard.den, shard.num))
-        loss = likelihood(shard.table.matrix, *den, *num, correct, mixture.rows[0], gradient[0])
+        weights = np.array(mixture.rows), np.array(mixture.bias)
+        loss = likelihood(shard.table.matrix, *den, *num, correct, *weights, gradient)
         return Loss(loss, gradient, [])
 
     scores = Scores(shard.table, mixture, extra)
