@@ -1,5 +1,6 @@
 """scarfpy's side of the training and rescoring rows of speed.py."""
 
+import copy
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -59,6 +60,14 @@ def other_forms(data, names: list[str]) -> list[Callable[[], np.ndarray]]:
     compiled = compile_corpus(data, 1, risk="frames")
     plans = (Plan(mixture=name) if ":" in name else Plan(objective=name) for name in names)
     return [iterate(compiled, plan) for plan in plans]
+
+
+def small_and_large(data, copies: int) -> tuple[Callable[[], np.ndarray], ...]:
+    """Iterations over the corpus, and over copies of it, each shard in a file of its own."""
+    compiled = compile_corpus(data, 1)
+    small, larger = iterate(compiled), copy.copy(compiled)
+    larger.held = [shard.on_disk(None) for shard in compiled.held * copies]
+    return small, iterate(larger)
 
 
 def rescorer(lm, weights: Mapping[str, float]) -> Callable[[list], list[float]]:

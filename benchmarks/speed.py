@@ -114,6 +114,23 @@ def forms(data: Data, repeats: int) -> Iterator[Row]:
         )
 
 
+def growth(data: Data, repeats: int) -> Iterator[Row]:
+    import ours
+
+    small, large = ours.small_and_large(data, 10)
+    # Equally long turns, so that the shorter side does not get more chances of a quiet moment.
+    (ten_small, one_large), _ = race(repeats, lambda: [small() for _ in range(10)], large)
+    ratio = 10 * one_large / ten_small
+    yield Row(
+        "An iteration over ten copies of the shards",
+        ms(one_large),
+        f"one copy: {ms(ten_small / 10)}",
+        f"{ratio:.1f}x its time",
+        "at most 11x",
+        ratio <= 11,
+    )
+
+
 def bandwidth(data: Data, repeats: int) -> Iterator[Row]:
     import ours
 
@@ -129,8 +146,8 @@ def bandwidth(data: Data, repeats: int) -> Iterator[Row]:
         f"{mine / floor:.1f}x its time",
         "",
         True,
-        f"The graphs have {compiled.arcs:,} arcs. One core reads {size / floor / 1e9:.1f} GB/s, and "
-        f"an iteration goes through {size / mine / 1e9:.1f} GB/s.",
+        f"The graphs have {compiled.arcs:,} arcs. One core reads {size / floor / 1e9:.1f} GB/s, "
+        f"and an iteration goes through {size / mine / 1e9:.1f} GB/s.",
     )
 
 
@@ -216,6 +233,7 @@ ROWS = {
     "train": train,
     "threads": threads,
     "forms": forms,
+    "growth": growth,
     "bandwidth": bandwidth,
     "rescore": rescore,
     "load": load,

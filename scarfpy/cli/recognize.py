@@ -1,6 +1,5 @@
 """`scarfpy recognize`"""
 
-
 import click
 
 from scarfpy.cli.failures import Failures
