@@ -22,6 +22,11 @@ extensions = [
 ]
 build_folder = "build/checked" if checked else "build/release"
 
+# Cython's memoryview code is most of every kernel's C. Compiling it once shortens the build.
+RUNTIME = "scarfpy._ext._runtime"
+extensions.append(Extension(RUNTIME, [f"{build_folder}/_runtime.c"], extra_compile_args=["-g0"]))
+Path(build_folder).mkdir(parents=True, exist_ok=True)
+
 setup(
     packages=[*find_packages(include=["scarfpy*"]), "scarfpy._sample"],
     package_dir={"scarfpy._sample": "lattices"},
@@ -31,6 +36,7 @@ setup(
         extensions,
         build_dir=build_folder,
         include_path=["cext"],
+        shared_utility_qualified_name=RUNTIME,
         compiler_directives={
             "language_level": 3,
             "boundscheck": checked,
