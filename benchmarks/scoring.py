@@ -44,7 +44,7 @@ def show(name: str, text: Path, stm: Path, ctm: Path) -> None:
         )
     )
     table = sctk("sclite", "-r", stm, "stm", "-h", ctm, "ctm", "-D", "-o", "rsum", "stdout")
-    total = re.findall(r"-?[\d.]+", re.findall(r"\| Sum .*", table)[0])
+    total = re.findall(r"-?[\d.]+", re.findall(r"\| +Sum .*", table)[0])
     nce = "" if by_sclite.nce is None else f"  NCE {by_sclite.nce:.3f}, sclite {total[-1]}"
     print(
         f"{name:<28} WER {ours.wer:.2f}  errors {ours.errors}, "

@@ -24,7 +24,7 @@ def sclite(ref, hyp, ids="rm"):
     command = ["sctk", "sclite", "-r", ref, ref.suffix[1:], "-h", hyp, hyp.suffix[1:], "-D"]
     command += ["-i", ids, "-o", "rsum", "stdout"]
     output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    numbers = re.findall(r"-?[\d.]+", re.search(r"\| Sum .*", output)[0])
+    numbers = re.findall(r"-?[\d.]+", re.search(r"\| +Sum .*", output)[0])
     return [int(numbers[i]) for i in (1, 3, 4, 5)], float(numbers[8]) if numbers[8:] else None
 
 
