@@ -24,6 +24,7 @@ import numpy as np
 import scarfpy
 from scarfpy.detectors import Audio, Dataset, Evidence, fit_detector, load_detector
 from scarfpy.detectors.common import measures
+from scarfpy.detectors.common.spans import is_word
 from scarfpy.detectors.core.kinds import find_kind
 from scarfpy.detectors.core.options import parse_settings, run_options
 from scarfpy.formats.lm import write_compiled
@@ -100,7 +101,7 @@ def own_measures(observed, data, key):
             segments = example.segments
             correct = measures.correct_segments(segments, example.words)
             columns = evidence.annotations[key], segments.end - segments.start + 1, correct
-            rows.append(np.column_stack(columns)[measures.is_word(segments)])
+            rows.append(np.column_stack(columns)[is_word(segments)])
         values, frames, correct = np.vstack(rows).T
         # Whether a value is a sum over frames, and its sign, are the kind's own business.
         forms = [sign * v for v in (values, values / np.maximum(frames, 1)) for sign in (1, -1)]

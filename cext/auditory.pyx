@@ -1,4 +1,4 @@
-"""The loops of the auditory front ends: Dau's adaptation stage, and spectrogram reassignment."""
+"""The loops of the auditory front ends: divisive adaptation, and spectrogram reassignment."""
 
 from libc.math cimport exp, sqrt
 
@@ -6,6 +6,22 @@ cdef enum:
     LOOPS = 5
 
 cdef double FLOOR = 1e-5
+
+
+def adapt(double[:, ::1] signal, const double[::1] decay, double[:, ::1] state):
+    """Pass (time, bands) through loops in series, in place: `y = x / s`, `s` being `y` smoothed.
+
+    `decay` holds each loop's pole, and `state` its (loops, bands) divisors, which are updated.
+    """
+    cdef Py_ssize_t t, loop, band
+    if state.shape[0] != decay.shape[0] or state.shape[1] != signal.shape[1]:
+        raise ValueError("state must be (loops, bands)")
+    with nogil:
+        for t in range(signal.shape[0]):
+            for loop in range(decay.shape[0]):
+                for band in range(signal.shape[1]):
+                    signal[t, band] /= state[loop, band]
+                    state[loop, band] += (1 - decay[loop]) * (signal[t, band] - state[loop, band])
 
 
 def transduce(double[:, ::1] signal, const double[::1] poles, double[:, ::1] state):

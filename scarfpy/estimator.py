@@ -21,7 +21,7 @@ from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.ngram import NgramModel
 from scarfpy.data.types import Array
 from scarfpy.data.utterance import Utterance
-from scarfpy.data.words import NonWords, strip_variant
+from scarfpy.data.words import NonWords, spoken_words, strip_variant
 from scarfpy.errors import ScarfError
 from scarfpy.features.protocol import Generator
 from scarfpy.formats.lm import read_lm
@@ -117,7 +117,7 @@ class SegmentalCRF(BaseEstimator):
     def score(self, X: Sequence[Any], y: Texts | None = None) -> float:
         """Word accuracy: 1 minus the word error rate."""
         found = self.predict(X)
-        texts = [self.model_.non_words.strip(map(strip_variant, text)) for text in _texts(X, y)]
+        texts = [spoken_words(text, self.model_.non_words) for text in _texts(X, y)]
         errors = sum(edit_distance(*pair) for pair in zip(texts, found, strict=True))
         return 1 - errors / max(sum(map(len, texts)), 1)
 

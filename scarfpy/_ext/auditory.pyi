@@ -1,5 +1,6 @@
 from scarfpy.data.types import Array
 
+def adapt(signal: Array, decay: Array, state: Array) -> None: ...
 def transduce(signal: Array, poles: Array, state: Array) -> None: ...
 def deposit(
     power: Array,

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scarfpy._ext import edit
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.types import Array
-from scarfpy.data.words import NON_WORDS, NonWords, strip_variant
+from scarfpy.data.words import NON_WORDS, NonWords, spoken_words
 from scarfpy.errors import ScarfError, UtteranceError
 
 BLOCK_CELLS = 2**22
@@ -96,7 +96,7 @@ def closest_words(
     Non-words count on neither side. Ties go to the path with the highest sum of `prefer`, which
     holds a number for each arc, and then by the order of the arcs.
     """
-    wanted = non_words.strip(map(strip_variant, words))
+    wanted = spoken_words(words, non_words)
     path = closest_path(lattice, wanted, non_words=non_words, prefer=prefer)
     found = [None if arc is None else lattice.words[lattice.word[arc]] for arc, _ in path]
     errors = sum(i is None or w != wanted[i] for w, (_, i) in zip(found, path, strict=True))

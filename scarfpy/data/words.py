@@ -71,3 +71,8 @@ class NonWords:
 
 
 NON_WORDS = NonWords()
+
+
+def spoken_words(labels: Iterable[str], non_words: NonWords = NON_WORDS) -> tuple[str, ...]:
+    """What was said: the real words, without their variant marks."""
+    return non_words.strip(map(strip_variant, labels))

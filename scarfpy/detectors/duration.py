@@ -16,7 +16,8 @@ from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.stream import Stream
 from scarfpy.data.types import Array
 from scarfpy.data.words import NON_WORDS, strip_variant
-from scarfpy.detectors.common.measures import correct_segments, is_word
+from scarfpy.detectors.common.measures import correct_segments
+from scarfpy.detectors.common.spans import is_word, look_up
 from scarfpy.detectors.core.options import Options, option
 from scarfpy.detectors.core.protocol import Detector, Evidence, State
 from scarfpy.detectors.core.recording import Recording, Training
@@ -185,7 +186,7 @@ class Duration(Detector):
     def detect(self, recordings: Sequence[Recording], lexicon: Lexicon) -> Iterator[Evidence]:
         for recording in recordings:
             segments, lengths = recording.segments, _lengths(recording, lexicon)
-            rows = np.array([self._rows.get(word, 0) for word in segments.words])[segments.word]
+            rows = look_up(segments, self._rows, 0)
             right, wrong = self._histograms[rows, :, _bins(lengths)].T
             annotations = {"": self._log_density(segments, lengths, lexicon)}
             slots = ("", "prepause_", "postpause_", "short_", "long_")

@@ -21,8 +21,10 @@ from scarfpy.detectors.common.states import PhoneStates
 from scarfpy.detectors.core.options import option
 from scarfpy.detectors.core.protocol import State
 from scarfpy.detectors.core.recording import Recording, Training
+from scarfpy.frontends.framing import is_wide
 from scarfpy.frontends.registry import find_frontend, speaker_features
 
+FIRST_OFFSETS = (-8, -5, -3, -1, 0, 1, 3, 5, 8)
 SECOND_OFFSETS = (-11, -8, -5, -3, -1, 0, 1, 3, 5, 8, 11)
 
 
@@ -42,11 +44,6 @@ class MlpOptions(FrameOptions):
         find_frontend(self.frontend)
 
 
-def _default_offsets(dimensions: int) -> tuple[int, ...]:
-    """Wide features, such as modulation spectra, already describe a long stretch of time."""
-    return (0,) if dimensions > 200 else (-8, -5, -3, -1, 0, 1, 3, 5, 8)
-
-
 def _second_input(log_posteriors: Array, states: PhoneStates) -> Array:
     return np.log(states.pool(np.exp(np.maximum(log_posteriors, -60))) + 1e-3) / 2 + 3
 
@@ -62,7 +59,7 @@ class Mlp(FrameDetector):
             features,
             labels,
             states.n_states,
-            offsets=options.offsets or _default_offsets(features[0].shape[1]),
+            offsets=options.offsets or ((0,) if is_wide(features[0]) else FIRST_OFFSETS),
             hidden=options.hidden,
             epochs=options.epochs,
             noise=options.noise,

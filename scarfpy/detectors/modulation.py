@@ -15,12 +15,12 @@ import numpy as np
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.types import Array
 from scarfpy.data.words import NON_WORDS, strip_variant
-from scarfpy.detectors.common.align import check_times
-from scarfpy.detectors.common.measures import is_word
+from scarfpy.detectors.common.spans import check_times, is_word, look_up
 from scarfpy.detectors.core.options import Options, option
 from scarfpy.detectors.core.protocol import Detector, Evidence, State
 from scarfpy.detectors.core.recording import Recording, Training
 from scarfpy.errors import ScarfError
+from scarfpy.frontends.framing import integral
 from scarfpy.frontends.registry import speaker_features
 from scarfpy.progress import progress
 
@@ -41,10 +41,7 @@ def patches(matrix: Array, start: Array, end: Array, slices: int) -> Array:
     first = np.clip(start - 1, 0, len(matrix) - 1)
     length = np.clip(end, first + 1, len(matrix)) - first
     edges = first[:, None] + length[:, None] * np.linspace(0, 1, slices + 1)
-    whole = np.minimum(edges.astype(int), len(matrix) - 1)
-    before = np.cumsum(matrix, axis=0, dtype=np.float64) - matrix
-    integrals = before[whole] + (edges - whole)[..., None] * matrix[whole]
-    means = np.diff(integrals, axis=1) * (slices / length)[:, None, None]
+    means = np.diff(integral(matrix, edges), axis=1) * (slices / length)[:, None, None]
     means = means.reshape(len(first), slices * matrix.shape[1])
     return np.hstack([means, means**2 - 1], dtype=np.float32)
 
@@ -73,7 +70,7 @@ class Modulation(Detector):
             matrices = speaker_features([example.audio for example in group], options.method)
             for example, matrix in zip(group, matrices, strict=True):
                 words = example.words
-                check_times(example.id, "alignment", words.start, words.end, len(matrix))
+                check_times(example.id, words, len(matrix))
                 rows.append(patches(matrix, words.start, words.end, options.slices))
                 said += map(strip_variant, words.units)
         modelled = sorted(
@@ -111,8 +108,8 @@ class Modulation(Detector):
         matrices = speaker_features([r.audio for r in recordings], options.method)
         for recording, matrix in zip(recordings, matrices, strict=True):
             segments = recording.segments
-            check_times(recording.id, "lattice", segments.start, segments.end, len(matrix))
-            word = np.array([index.get(w, -1) for w in segments.words], int)[segments.word]
+            check_times(recording.id, segments, len(matrix))
+            word = look_up(segments, index)
             known, score = word >= 0, np.zeros(len(word))
             data = patches(matrix, segments.start[known], segments.end[known], options.slices)
             chosen = templates[word[known]]

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from scarfpy.data.lexicon import Lexicon
-from scarfpy.data.words import NON_WORDS, strip_variant
+from scarfpy.data.words import NON_WORDS, spoken_words
 from scarfpy.detectors.core.protocol import Detector, Evidence, State
 from scarfpy.detectors.core.recording import Recording, Training
 
@@ -24,7 +24,7 @@ _CACHE_WEIGHT = 0.2
 
 
 def _count(words: Iterable[str]) -> Counter[str]:
-    return Counter(word.lower() for word in NON_WORDS.strip(map(strip_variant, words)))
+    return Counter(word.lower() for word in spoken_words(words))
 
 
 class Usage(Detector):

@@ -12,6 +12,7 @@ from contextlib import closing
 import numpy as np
 
 from scarfpy._ext import lattice_scan
+from scarfpy.data.ragged import starts_of
 from scarfpy.data.types import Array, PathLike
 from scarfpy.formats.automata import Automaton, Rows
 from scarfpy.formats.entries import MAX_COUNT, Entry, Fault, Options, broken
@@ -178,7 +179,7 @@ def _const_rows(fields: _Fields, n_states: int, n_arcs: int, aligned: bool) -> R
 
     states, arcs = array(_CONST_STATE, n_states), array(_CONST_ARC, n_arcs)
     counts = states["n_arcs"].astype(np.int64)
-    if counts.sum() != n_arcs or (states["first"] != np.cumsum(counts) - counts).any():
+    if counts.sum() != n_arcs or (states["first"] != starts_of(counts)).any():
         raise _damaged("its states do not account for its arcs")
     rows = Rows(*np.zeros((len(Rows._fields), n_arcs + n_states)))
     rows.source[:] = np.append(np.repeat(np.arange(n_states), counts), np.arange(n_states))

@@ -6,16 +6,16 @@ Hilbert envelope, just as prediction across time gives one of the power spectrum
 
 import numpy as np
 
-from scarfpy._ext import adaptation
+from scarfpy._ext import auditory
 from scarfpy.data.types import Array
 from scarfpy.frontends.audio import SAMPLE_RATE
 from scarfpy.frontends.framing import HOP, POWER_FLOOR, WINDOW, add_deltas, count_frames
+from scarfpy.frontends.hearing import TIME_CONSTANTS
 from scarfpy.frontends.mel import cepstra
 from scarfpy.frontends.plp import bark, bark_centres, levinson
 from scarfpy.frontends.registry import frontend
 
 ENVELOPE_RATE = 400
-TIME_CONSTANTS = (0.005, 0.050, 0.129, 0.253, 0.500)
 _STEP = SAMPLE_RATE // ENVELOPE_RATE
 _BLOCK, _OVERLAP = 400, 80  # in envelope samples: 1 s and 0.2 s
 _ORDER = 40
@@ -60,7 +60,7 @@ def adaptation_loops(signal: Array, rate: float, floor: float) -> Array:
     """
     result = np.array(np.maximum(signal, floor), np.float64, order="C")
     state = result[0] ** (0.5 ** np.arange(1, len(TIME_CONSTANTS) + 1))[:, None]
-    adaptation.adapt(result, np.exp(-1 / (rate * np.array(TIME_CONSTANTS))), state)
+    auditory.adapt(result, np.exp(-1 / (rate * np.array(TIME_CONSTANTS))), state)
     return result
 
 

@@ -4,7 +4,7 @@ Frames follow PocketSphinx: row i covers samples 160 i to 160 i + 409 at 16 kHz,
 frame takes what is left over. A window of another length keeps the same centre.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -29,16 +29,23 @@ def cut_frames(samples: Array, window: int = WINDOW) -> Array:
     return np.lib.stride_tricks.sliding_window_view(padded, window)[::HOP][:count]
 
 
-def power_spectrum(samples: Array, *, window: int = WINDOW, preemphasis: float = 0.0) -> Array:
-    """Hamming-windowed power spectra, (frames, bins), with bins evenly spaced over 0-8 kHz."""
+def preemphasise(samples: Array) -> Array:
+    """Lift the high frequencies by 6 dB an octave."""
+    return np.concatenate([samples[:1], samples[1:] - 0.97 * samples[:-1]])
+
+
+def frame_power(frames: Array) -> Array:
+    """The Hamming-windowed power spectrum of each row of float32 samples."""
     from scipy.fft import rfft
 
-    samples = np.asarray(samples, np.float32)
-    if preemphasis:
-        samples = np.concatenate([samples[:1], samples[1:] - preemphasis * samples[:-1]])
-    frames = cut_frames(samples, window) * np.hamming(window).astype(np.float32)
-    spectrum = rfft(frames, 1 << (window - 1).bit_length())
+    window = frames.shape[1]
+    spectrum = rfft(frames * np.hamming(window).astype(np.float32), 1 << (window - 1).bit_length())
     return spectrum.real**2 + spectrum.imag**2
+
+
+def power_spectrum(samples: Array, *, window: int = WINDOW) -> Array:
+    """(frames, bins), with bins evenly spaced over 0-8 kHz."""
+    return frame_power(cut_frames(np.asarray(samples, np.float32), window))
 
 
 def bin_frequencies(n_bins: int) -> Array:
@@ -68,6 +75,30 @@ def stack_frames(features: Array, offsets: Sequence[int]) -> Array:
     """Each frame's neighbours at these offsets, side by side; edge frames are repeated."""
     rows = np.clip(np.arange(len(features))[:, None] + np.asarray(offsets), 0, len(features) - 1)
     return features[rows].reshape(len(features), len(offsets) * features.shape[1])
+
+
+def integral(features: Array, places: Array) -> Array:
+    """The sum of the rows up to each fractional place. Beyond the ends, the edge rows go on."""
+    rows = np.clip(np.floor(places).astype(np.int64), 0, len(features) - 1)
+    before = np.cumsum(features, axis=0, dtype=np.float64) - features
+    return before[rows] + (places - rows)[..., None] * features[rows]
+
+
+def pieces(length: int, size: int, overlap: int) -> Iterator[tuple[slice, slice, slice]]:
+    """Cut rows into pieces, so that long audio needs no more memory than short.
+
+    Gives each piece's own rows, those with `overlap` more on each side, and the first within the
+    second.
+    """
+    for begin in range(0, length, size):
+        stop, low = min(begin + size, length), max(begin - overlap, 0)
+        wider = slice(low, min(stop + overlap, length))
+        yield slice(begin, stop), wider, slice(begin - low, stop - low)
+
+
+def is_wide(features: Array) -> bool:
+    """Wide features, such as modulation spectra, already describe a long stretch of time."""
+    return features.shape[1] > 200
 
 
 def moments(matrices: Sequence[Array]) -> tuple[Array, Array]:

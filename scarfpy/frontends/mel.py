@@ -4,7 +4,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from scarfpy.data.types import Array
-from scarfpy.frontends.framing import POWER_FLOOR, add_deltas, bin_frequencies, power_spectrum
+from scarfpy.frontends.framing import (
+    POWER_FLOOR,
+    add_deltas,
+    bin_frequencies,
+    power_spectrum,
+    preemphasise,
+)
 from scarfpy.frontends.registry import frontend
 
 
@@ -25,7 +31,7 @@ def mel_filterbank(frequencies: Array, bands: int, low: float = 60, high: float 
 
 @frontend("logmel")
 def log_mel(samples: Array, *, bands: int = 40, low: float = 60, high: float = 7600) -> Array:
-    power = power_spectrum(samples, preemphasis=0.97)
+    power = power_spectrum(preemphasise(np.asarray(samples, np.float32)))
     filters = mel_filterbank(bin_frequencies(power.shape[1]), bands, low, high)
     return np.log(power @ filters.T + POWER_FLOOR)
 

@@ -120,6 +120,10 @@ def pitch(samples: Array) -> Array:
     return np.interp(rows, rows[voiced], median_filter(hertz, 5, mode="nearest"))
 
 
+def _count_harmonics(hertz: Array) -> Array:
+    return np.ceil(SAMPLE_RATE / 2 / hertz).astype(int) - 1
+
+
 def harmonics(samples: Array, hertz: Array) -> Array:
     """(frames, harmonics) magnitudes of `lowpass(x exp(-i k phase))`; 0 from 8 kHz up.
 
@@ -128,7 +132,7 @@ def harmonics(samples: Array, hertz: Array) -> Array:
     width = 2 * HOP
     window = np.hanning(width + 2)[1:-1].astype(np.float32)
     frames = cut_frames(np.asarray(samples, np.float32), width)
-    counts = np.ceil(SAMPLE_RATE / 2 / hertz).astype(int) - 1
+    counts = _count_harmonics(hertz)
     # F0 is linear between frame centres; in a window, the phase is its integral from the centre.
     time = (np.arange(width) - (width - 1) / 2) / SAMPLE_RATE
     shapes = np.array([time, np.minimum(time, 0) ** 2, np.maximum(time, 0) ** 2], np.float32)
@@ -154,10 +158,7 @@ def coherent(samples: Array) -> Array:
     hertz = pitch(samples)
     # At a given power a harmonic's size goes as the root of F0.
     logs = np.log(harmonics(samples, hertz) * np.sqrt(100 / hertz)[:, None] + FLOOR)
-    counts, result = (
-        np.ceil(SAMPLE_RATE / 2 / hertz).astype(int) - 1,
-        np.empty((len(hertz), CHANNELS)),
-    )
+    counts, result = _count_harmonics(hertz), np.empty((len(hertz), CHANNELS))
     for count in np.unique(counts):
         rows = counts == count
         result[rows] = dct(logs[rows, :count], norm="forward")[:, :CHANNELS]

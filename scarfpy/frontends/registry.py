@@ -46,19 +46,26 @@ def find_frontend(name: str) -> tuple[Callable[..., Array], int]:
     return _FRONTENDS[name]
 
 
+def measured(
+    audio: Audio, name: str, recipe: list[Any], measure: Callable[[Array], Array]
+) -> Array:
+    """`measure` of the samples, cached under `name` and the JSON-able values it depends on."""
+    if audio.cache is None:
+        return measure(audio.samples())
+    return cached(audio.cache / name, [audio.digest, *recipe], lambda: measure(audio.samples()))
+
+
 def features(audio: Audio, name: str, **options: Any) -> Array:
     """A front end's float32 output, from the cache if it is there. Do not write to it."""
     function, version = find_frontend(name)
 
-    def compute() -> Array:
-        values = np.ascontiguousarray(function(audio.samples(), **options), np.float32)
+    def compute(samples: Array) -> Array:
+        values = np.ascontiguousarray(function(samples, **options), np.float32)
         if not np.isfinite(values).all():
             raise UtteranceError(audio.id, f"front end {name} gave NaN or infinity on its audio")
         return values
 
-    if audio.cache is None:
-        return compute()
-    return cached(audio.cache / name, [audio.digest, version, options], compute)
+    return measured(audio, name, [version, options], compute)
 
 
 def speaker_features(audio: Sequence[Audio], name: str, **options: Any) -> list[Array]:

@@ -12,15 +12,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from scarfpy.data.arpabet import PHONES
 from scarfpy.data.lexicon import Pronunciation
 from scarfpy.data.words import NON_WORDS, strip_variant
 from scarfpy.errors import require
 from scarfpy.recognizer.pruning import prune_slf
 
 RATE = 16000
-_VOWELS = "AA AE AH AO AW AY EH ER EY IH IY OW OY UH UW"
-_CONSONANTS = "B CH D DH F G HH JH K L M N NG P R S SH T TH V W Y Z ZH"
-PHONES = frozenset(_VOWELS.split() + _CONSONANTS.split())
 
 # Each frame's search for the nearest Gaussians starts from those of the frame before, even across
 # utterances, and that decides ties. Decoding this first gives every utterance the same past.

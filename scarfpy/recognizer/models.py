@@ -9,6 +9,7 @@ from typing import IO, cast
 
 import numpy as np
 
+from scarfpy.data.arpabet import PHONES, plain_phone
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.ngram import BACKOFF, NgramModel
 from scarfpy.data.types import PathLike
@@ -19,7 +20,6 @@ from scarfpy.formats.lm import read_lm
 from scarfpy.formats.output import write_bytes
 from scarfpy.formats.text import open_bytes
 from scarfpy.recognizer import trie
-from scarfpy.recognizer.engine import PHONES
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +32,7 @@ def some(items: Collection[str]) -> str:
 def load_dictionary(path: PathLike) -> Lexicon:
     """The entries that the acoustic model can say, without stress marks."""
     entries = [
-        (word, [phone.rstrip("012").upper() for phone in phones])
+        (word, list(map(plain_phone, phones)))
         for word, variants in read_lexicon(path).items()
         if word not in NON_WORDS and " " not in word
         for phones in variants

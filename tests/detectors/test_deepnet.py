@@ -7,7 +7,8 @@ from synthetic_speech import LEXICON, examples
 
 from scarfpy.detectors import fit_detector, load_detector
 from scarfpy.detectors.common.measures import phone_error_rate
-from scarfpy.detectors.deepnet.learning import Rbm, Windows, backpropagate
+from scarfpy.detectors.common.network import Windows
+from scarfpy.detectors.deepnet.learning import Rbm, backpropagate, batches
 from scarfpy.frontends.framing import stack_frames
 
 
@@ -61,7 +62,9 @@ def test_gradients_match_finite_differences():
 def test_training_windows_are_those_that_the_network_later_reads():
     features = [np.arange(6.0).reshape(3, 2), 10 + np.arange(8.0).reshape(4, 2)]
     labels = [np.array([0, 1, 2]), np.array([3, -1, 5, 6])]
-    ((inputs, found),) = Windows(features, labels, 2, seed=0).batches(1)
+    ((inputs, found),) = batches(
+        Windows(features, labels, range(-2, 3)), 1, np.random.default_rng(0)
+    )
     assert set(found) == {0, 1, 2, 3, 5, 6}
     wanted = np.vstack([stack_frames(matrix, range(-2, 3)) for matrix in features])
     np.testing.assert_array_equal(inputs, wanted[found])

@@ -6,7 +6,8 @@ from scarfpy.data.lattice import Lattice, Segments
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.stream import Stream
 from scarfpy.detectors import Example, Recording, duration, fit_detector
-from scarfpy.detectors.common.measures import correct_segments, is_word
+from scarfpy.detectors.common.measures import correct_segments
+from scarfpy.detectors.common.spans import is_word
 from scarfpy.errors import ScarfError
 
 

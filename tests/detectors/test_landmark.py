@@ -10,7 +10,8 @@ from scarfpy.data.lattice import Lattice
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.stream import Stream
 from scarfpy.detectors import Audio, Recording, fit_detector, load_detector
-from scarfpy.detectors.common.measures import correct_segments, is_word
+from scarfpy.detectors.common.measures import correct_segments
+from scarfpy.detectors.common.spans import is_word
 from scarfpy.detectors.landmark import arcs, classes, inputs, picking, psd, regions, svm
 from scarfpy.detectors.landmark.classes import ClassMap, Reference, Spans
 from scarfpy.detectors.landmark.decoding import Decoder, Heard, fit_decoder, in_time_order

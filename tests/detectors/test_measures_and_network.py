@@ -6,6 +6,7 @@ from scarfpy.data.lattice import Lattice
 from scarfpy.data.stream import Stream
 from scarfpy.detectors.common import measures
 from scarfpy.detectors.common.network import Network, fit_network
+from scarfpy.detectors.common.spans import is_word
 from scarfpy.errors import ScarfError
 
 
@@ -14,7 +15,7 @@ def test_a_segment_is_correct_if_it_overlaps_its_word_by_half_their_union():
     segments = Lattice.from_arcs("u", words, [1, 1, 1, 6, 5], [5, 4, 10, 10, 10]).segments()
     correct = measures.correct_segments(segments, Stream.from_spans(["a"], [1], [10]))
     assert segments.end[correct].tolist() == [5]
-    assert measures.is_word(segments).sum() == 3
+    assert is_word(segments).sum() == 3
 
 
 def test_the_equal_error_rate_of_two_gaussians():

@@ -8,8 +8,9 @@ from scarfpy.data.lattice import Lattice
 from scarfpy.data.stream import Stream
 from scarfpy.detectors import Audio, Recording, fit_detector, load_detector, speaker_features
 from scarfpy.detectors.common.frames import frame_labels
-from scarfpy.detectors.common.measures import correct_segments, is_word, phone_error_rate
+from scarfpy.detectors.common.measures import correct_segments, phone_error_rate
 from scarfpy.detectors.common.network import Network
+from scarfpy.detectors.common.spans import is_word
 from scarfpy.formats.streams import read_streams
 
 SMALL = {"hidden": "48", "second": "48", "offsets": "0", "epochs": 3}

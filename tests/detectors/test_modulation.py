@@ -4,7 +4,8 @@ from synthetic_speech import LEXICON, examples
 
 from scarfpy.data.lattice import Lattice
 from scarfpy.detectors import Audio, fit_detector, load_detector
-from scarfpy.detectors.common.measures import correct_segments, equal_error_rate, is_word
+from scarfpy.detectors.common.measures import correct_segments, equal_error_rate
+from scarfpy.detectors.common.spans import is_word
 from scarfpy.detectors.modulation import patches
 from scarfpy.errors import ScarfError, UtteranceError
 

@@ -7,7 +7,8 @@ from scarfpy import ScarfError
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.stream import Stream
 from scarfpy.detectors import Audio, Recording, fit_detector, load_detector
-from scarfpy.detectors.common.measures import correct_segments, is_word, phone_error_rate
+from scarfpy.detectors.common.measures import correct_segments, phone_error_rate
+from scarfpy.detectors.common.spans import is_word
 from scarfpy.detectors.common.states import PhoneStates
 from scarfpy.detectors.multiband import analysis, merging
 from scarfpy.detectors.multiband.fitting import TimedStates, speaker_inputs

@@ -11,6 +11,7 @@ from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.stream import Stream
 from scarfpy.detectors import Audio, Recording, fit_detector, load_detector
 from scarfpy.detectors.common import measures
+from scarfpy.detectors.common.spans import is_word
 from scarfpy.detectors.common.states import PhoneStates
 from scarfpy.detectors.pbm import cues, phones
 from scarfpy.errors import ScarfError
@@ -73,7 +74,7 @@ def test_new_speech_is_recognised_and_a_saved_detector_agrees(fitted, tmp_path):
     found = [evidence for _, evidence in fitted.detect(examples, toy.LEXICON)]
     pairs = [(x.phones.units, e.streams[""].units) for x, e in zip(examples, found, strict=True)]
     assert measures.phone_error_rate(pairs) < 15
-    words = np.concatenate([measures.is_word(x.segments) for x in examples])
+    words = np.concatenate([is_word(x.segments) for x in examples])
     correct = np.concatenate([measures.correct_segments(x.segments, x.words) for x in examples])
     for key, limit in {"": 10, "joined": 25, "margin": 25}.items():
         values = np.concatenate([evidence.annotations[key] for evidence in found])

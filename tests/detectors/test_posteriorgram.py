@@ -9,7 +9,8 @@ from scarfpy.data.lattice import Lattice
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.detectors import Example, fit_detector
 from scarfpy.detectors.common.states import PhoneStates
-from scarfpy.detectors.posteriorgram import read_units, to_lattice_rate
+from scarfpy.detectors.posteriorgram import to_lattice_rate
+from scarfpy.detectors.posteriorgram.columns import read_units
 from scarfpy.errors import ScarfError, UtteranceError
 from scarfpy.formats.streams import read_streams
 

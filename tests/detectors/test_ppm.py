@@ -7,7 +7,8 @@ from scarfpy.data.lattice import Lattice
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.stream import Stream
 from scarfpy.detectors import Audio, Example, Recording, fit_detector, load_detector
-from scarfpy.detectors.common.measures import correct_segments, equal_error_rate, is_word
+from scarfpy.detectors.common.measures import correct_segments, equal_error_rate
+from scarfpy.detectors.common.spans import is_word
 from scarfpy.detectors.common.states import PhoneStates
 from scarfpy.detectors.ppm import discriminative, generative
 from scarfpy.detectors.ppm.events import Events, find_events

@@ -10,7 +10,8 @@ from synthetic_speech import LEXICON, examples
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.stream import Stream
 from scarfpy.detectors import Audio, Recording, fit_detector, load_detector
-from scarfpy.detectors.common.measures import correct_segments, is_word, phone_error_rate
+from scarfpy.detectors.common.measures import correct_segments, phone_error_rate
+from scarfpy.detectors.common.spans import is_word
 from scarfpy.detectors.common.states import PhoneStates
 from scarfpy.detectors.tdnn.augment import draw_batch
 from scarfpy.detectors.tdnn.tree import neighbours, tie_states

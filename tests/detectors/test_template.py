@@ -7,7 +7,8 @@ from synthetic_speech import LEXICON, examples
 
 from scarfpy.data.lattice import Lattice
 from scarfpy.detectors import Audio, Recording, fit_detector, load_detector
-from scarfpy.detectors.common.measures import correct_segments, equal_error_rate, is_word
+from scarfpy.detectors.common.measures import correct_segments, equal_error_rate
+from scarfpy.detectors.common.spans import is_word
 from scarfpy.detectors.template import scores, sharpening
 from scarfpy.detectors.template.contexts import grow_classes
 from scarfpy.detectors.template.search import Index, Spans

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from scarfpy.data.lexicon import Lexicon
-from scarfpy.data.words import NON_WORDS, strip_variant
+from scarfpy.data.words import spoken_words
 from scarfpy.detectors.cohort import classifiers
 from scarfpy.detectors.cohort.bins import build_network, find_cohorts
 from scarfpy.detectors.cohort.classifiers import Words
@@ -40,7 +40,7 @@ class CohortOptions(BaseOptions):
 
 
 def _plain(words: Iterable[str]) -> Words:
-    return tuple(word.lower() for word in NON_WORDS.strip(map(strip_variant, words)))
+    return tuple(word.lower() for word in spoken_words(words))
 
 
 def _texts(

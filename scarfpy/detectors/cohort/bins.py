@@ -9,6 +9,7 @@ import numpy as np
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.types import Array
 from scarfpy.data.words import NON_WORDS
+from scarfpy.detectors.common.spans import is_word
 from scarfpy.detectors.core.recording import Recording
 
 START = "<s>"
@@ -55,7 +56,7 @@ def build_network(recording: Recording, acoustic_scale: float) -> Network:
     segments, best = recording.segments, recording.baseline
     mass = np.bincount(segments.of_arc, arc_posteriors(recording.lattice, acoustic_scale))
     most, place = np.zeros(len(mass), int), np.full(len(mass), -1)
-    real = NON_WORDS.mask(segments.words)[segments.word]
+    real = is_word(segments)
     for i in np.flatnonzero(NON_WORDS.mask(best.units)):
         overlap = (
             np.minimum(segments.end, best.end[i]) - np.maximum(segments.start, best.start[i]) + 1

@@ -10,16 +10,15 @@ import numpy as np
 from scarfpy._ext import viterbi
 from scarfpy.data.lattice import Segments
 from scarfpy.data.lexicon import Pronunciation
+from scarfpy.data.ragged import offsets_of
 from scarfpy.data.types import Array
 from scarfpy.data.words import NON_WORDS
+from scarfpy.detectors.common.spans import SLACK, check_times, is_word, span_sums
 from scarfpy.detectors.common.states import StateMap
 from scarfpy.errors import ScarfError, UtteranceError
 
 SKIP_PENALTY = 5.0
 """Nats that a word pays for each state that its span has no frame for."""
-
-SLACK = 25
-"""Frames by which times may overrun the audio, since recognisers pad and round differently."""
 
 
 class Chain(NamedTuple):
@@ -50,16 +49,6 @@ def checked_scores(scores: Array, n_states: int, id: str) -> Array:
     if not np.isfinite(scores).all():
         raise UtteranceError(id, "some frame scores are NaN or infinite; floor them")
     return scores
-
-
-def check_times(id: str, what: str, start: Array, end: Array, n_frames: int) -> None:
-    """Refuse times that cannot belong to audio of this length."""
-    if len(start) and (start.min() < 1 - SLACK or end.max() > n_frames + SLACK):
-        raise UtteranceError(
-            id,
-            f"its {what} covers frames {start.min()}-{end.max()}, but its audio has {n_frames} "
-            "frames of 10 ms; check that they are of the same utterance",
-        )
 
 
 class ArcAligner:
@@ -102,12 +91,12 @@ class ArcAligner:
         silence = list(self.states.silence)
         highest = max(np.maximum(states, ~states).max(initial=0), *silence)
         scores = checked_scores(scores, highest + 1, id)
-        check_times(id, "lattice", segments.start, segments.end, len(scores))
+        check_times(id, segments, len(scores))
         scores = np.pad(scores, ((SLACK, SLACK), (0, 0)), mode="edge")
         word = np.asarray(segments.word, np.int32)
         begin = np.asarray(segments.start + (SLACK - 1), np.int32)
         stop = np.maximum(segments.end + SLACK, begin).astype(np.int32)
-        pause = np.array([w in NON_WORDS for w in segments.words], bool)[word]
+        pause = ~is_word(segments)
         known = np.diff(word_offsets)[word] > 0
 
         order = np.lexsort((stop, begin, word))
@@ -177,15 +166,8 @@ class Alignment:
         return PhoneSpans(tuple(table), _offsets(counts), np.array(phone, np.int32), start, end)
 
 
-def span_sums(values: Array, begin: Array, stop: Array) -> Array:
-    """`values[begin:stop].sum(axis=0)` for many spans."""
-    totals = np.zeros((len(values) + 1, *values.shape[1:]))
-    np.cumsum(values, axis=0, dtype=np.float64, out=totals[1:])
-    return totals[stop] - totals[begin]
-
-
 def _offsets(sizes: Sequence[int] | Array) -> Array:
-    return np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)])
+    return offsets_of(sizes, np.int64)
 
 
 def _spread(chain: Chain, n_frames: int) -> Array:

@@ -11,8 +11,9 @@ import numpy as np
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.stream import Stream
 from scarfpy.data.types import Array
-from scarfpy.detectors.common.align import ArcAligner, check_times
+from scarfpy.detectors.common.align import ArcAligner
 from scarfpy.detectors.common.hmm import PhoneLoop
+from scarfpy.detectors.common.spans import check_times
 from scarfpy.detectors.common.states import PhoneStates, log_prior, phone_bigram
 from scarfpy.detectors.core.options import Options, option
 from scarfpy.detectors.core.protocol import Detector, Evidence, State
@@ -56,7 +57,7 @@ class FrameScores:
 
 def frame_labels(example: Example, states: PhoneStates, n_frames: int) -> Array:
     """Each frame's state by the example's phone alignment, which must fit the audio."""
-    check_times(example.id, "alignment", example.phones.start, example.phones.end, n_frames)
+    check_times(example.id, example.phones, n_frames)
     return states.labels(example.phones, n_frames)
 
 

@@ -10,6 +10,7 @@ from scarfpy._ext import viterbi
 from scarfpy.data.stream import Stream
 from scarfpy.data.types import Array
 from scarfpy.detectors.common.align import ArcAligner, checked_scores
+from scarfpy.detectors.common.spans import changes, runs_as_stream
 from scarfpy.detectors.common.states import SILENCE, StateMap
 from scarfpy.errors import ScarfError, UtteranceError
 
@@ -98,13 +99,6 @@ class _Builder:
         return Hmm(self.column, source, target, weight, initial, final)
 
 
-def _spans(names: Sequence[str], owner: Array, begins: Array) -> Stream:
-    """One event for each run of frames that `begins` opens, named by its first frame's owner."""
-    first = np.flatnonzero(begins)
-    last = np.append(first[1:], len(owner))
-    return Stream.from_spans([names[i] for i in owner[first].tolist()], first + 1, last)
-
-
 def without_silence(stream: Stream) -> Stream:
     keep = [i for i, unit in enumerate(stream.units) if unit != SILENCE]
     return Stream.from_spans([stream.units[i] for i in keep], stream.start[keep], stream.end[keep])
@@ -138,7 +132,7 @@ class PhoneLoop:
         if path is None:
             return Stream((), [])
         begins = (path.arcs >= self._inner) | (path.arcs < 0)
-        stream = _spans(self.phones, self._owner[path.nodes], begins)
+        stream = runs_as_stream(self.phones, self._owner[path.nodes], begins)
         return stream if silence else without_silence(stream)
 
 
@@ -190,6 +184,6 @@ def force_align(
     return Forced(
         path.score,
         hmm.column[path.nodes],
-        _spans(names, phone, np.diff(phone, prepend=-1) != 0),
-        without_silence(_spans([*words, SILENCE], place, np.diff(place, prepend=-2) != 0)),
+        runs_as_stream(names, phone, changes(phone)),
+        runs_as_stream(words, place, changes(place)),
     )

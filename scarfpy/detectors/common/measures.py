@@ -9,14 +9,9 @@ from scarfpy.data.alignment import align, edit_distance
 from scarfpy.data.lattice import Segments
 from scarfpy.data.stream import Stream
 from scarfpy.data.types import Array
-from scarfpy.data.words import NON_WORDS, strip_variant
+from scarfpy.data.words import strip_variant
 from scarfpy.detectors.common.states import SILENCE, phone_name
 from scarfpy.errors import ScarfError
-
-
-def is_word(segments: Segments) -> Array:
-    """Which segments carry a real word."""
-    return np.array([word not in NON_WORDS for word in segments.words], bool)[segments.word]
 
 
 def correct_segments(segments: Segments, reference: Stream) -> Array:

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from scarfpy.data.ragged import offsets_of
 from scarfpy.data.types import Array
 from scarfpy.errors import ScarfError
 from scarfpy.frontends.framing import stack_frames
@@ -40,7 +41,7 @@ class Network:
             if depth and self.activation == "relu":
                 np.maximum(values, 0, out=values)
             elif depth:
-                values = 0.5 + 0.5 * np.tanh(0.5 * values)
+                values = sigmoid(values)
             values = values @ weight
             values += bias
         return log_softmax(values)
@@ -56,10 +57,39 @@ class Network:
         return loss / max(count, 1), 100 * errors / max(count, 1)
 
 
+def sigmoid(values: Array) -> Array:
+    return 0.5 + 0.5 * np.tanh(0.5 * values)
+
+
 def log_softmax(values: Array) -> Array:
     shifted = values - values.max(axis=1, keepdims=True)
     # Clipping keeps exp from making subnormal numbers, which are slow.
     return shifted - np.log(np.exp(np.maximum(shifted, -60)).sum(axis=1, keepdims=True))
+
+
+class Windows:
+    """Utterances' frames end to end. `rows` lists those with a label, which -1 is not."""
+
+    def __init__(
+        self, features: Sequence[Array], labels: Sequence[Array], offsets: Sequence[int]
+    ) -> None:
+        self.labels = np.concatenate([np.zeros(0, np.int32), *labels])
+        self.rows = np.flatnonzero(self.labels >= 0)
+        sizes = [len(matrix) for matrix in features]
+        if len(self.rows) == 0:
+            raise ScarfError("there are no labelled frames to fit on; give more data")
+        if sizes != [len(row) for row in labels]:
+            raise ScarfError("each utterance needs one label for each of its frames")
+        self._frames = np.concatenate(list(features), dtype=np.float32)
+        self._offsets, edges = np.asarray(offsets), offsets_of(sizes, np.int64)
+        self._first, self._last = edges[:-1].repeat(sizes), edges[1:].repeat(sizes) - 1
+        self.width = len(offsets) * self._frames.shape[1]
+
+    def inputs(self, rows: Array) -> Array:
+        """The frames around each of these, side by side. An utterance's edge frames repeat."""
+        rows = rows[:, None]
+        around = np.clip(rows + self._offsets, self._first[rows], self._last[rows])
+        return self._frames[around].reshape(len(rows), self.width)
 
 
 def fit_network(
@@ -85,16 +115,10 @@ def fit_network(
     """
     from sklearn.neural_network import MLPClassifier
 
-    targets = np.concatenate([np.zeros(0, np.int32), *labels])
-    usable = np.flatnonzero(targets >= 0)
-    if len(usable) == 0 or n_classes < 2:
+    if n_classes < 2:
         raise ScarfError("there are no labelled frames of two classes to fit on; give more data")
-    frames = np.concatenate(list(features), dtype=np.float32)
-    sizes = np.array([len(matrix) for matrix in features])
-    if sizes.tolist() != [len(row) for row in labels]:
-        raise ScarfError("each utterance needs one label for each of its frames")
-    last = np.repeat(np.cumsum(sizes) - 1, sizes)[:, None]
-    first = last - np.repeat(sizes - 1, sizes)[:, None]
+    windows = Windows(features, labels, offsets)
+    usable = windows.rows
     random = np.random.default_rng(seed)
     batch = min(max(len(usable) // _FEWEST_UPDATES, 16), 512, len(usable))
     chunks = max(len(usable) // min(_CHUNK, 16 * batch), 1)
@@ -112,12 +136,11 @@ def fit_network(
         mean: list[Array] = []
         parts = np.array_split(random.permutation(usable), chunks)
         for step, rows in enumerate(progress(parts, f"epoch {epoch}")):
-            around = np.clip(rows[:, None] + np.asarray(offsets), first[rows], last[rows])
-            inputs = frames[around].reshape(len(rows), -1)
+            inputs = windows.inputs(rows)
             if noise:  # uniform, which is several times cheaper to draw than Gaussian
                 inputs += (random.random(inputs.shape, np.float32) - 0.5) * (noise * 12**0.5)
             classifier.set_params(batch_size=-(-len(rows) // max(len(rows) // batch, 1)))
-            classifier.partial_fit(inputs, targets[rows], classes=np.arange(n_classes))
+            classifier.partial_fit(inputs, windows.labels[rows], classes=np.arange(n_classes))
             current = [*classifier.coefs_, *classifier.intercepts_]
             # Later weights count for more: step k has weight k + 1.
             rate = 2 / (step + 2)

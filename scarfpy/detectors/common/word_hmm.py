@@ -14,6 +14,7 @@ import numpy as np
 from scarfpy.data.stream import Stream
 from scarfpy.data.types import Array
 from scarfpy.detectors.common.hmm import Hmm
+from scarfpy.detectors.common.spans import runs_as_stream
 from scarfpy.errors import ScarfError
 
 _SPLIT = 0.2  # standard deviations by which the halves of a split Gaussian move
@@ -86,10 +87,7 @@ class WordHmms:
         path = graph.hmm.search(self.log_likelihoods(features))
         if path is None:
             return Stream((), [])
-        first = np.flatnonzero(graph.begins[path.arcs])
-        last, word = np.append(first[1:], len(features)), graph.word[path.nodes[first]]
-        said = word >= 0
-        return Stream.from_spans([self.words[w] for w in word[said]], first[said] + 1, last[said])
+        return runs_as_stream(self.words, graph.word[path.nodes], graph.begins[path.arcs])
 
     def classify(self, features: Array) -> str:
         """The best single word. A token shorter than a model is stretched to fit."""

@@ -16,6 +16,7 @@ from scarfpy.detectors.core.kinds import find_kind, kind_name
 from scarfpy.detectors.core.options import Options, make_options, option_values, run_options
 from scarfpy.detectors.core.protocol import Detector, Evidence, State
 from scarfpy.detectors.core.recording import R, Recording, by_speaker
+from scarfpy.detectors.core.state import pack, unpack
 from scarfpy.errors import OnError, ScarfError, UtteranceError, report
 from scarfpy.formats.arrayfile import load_arrays, save_arrays
 from scarfpy.progress import progress
@@ -199,31 +200,3 @@ def load_detector(path: PathLike, *, kind: type[Detector] | None = None) -> Fitt
         raise ScarfError(f"{path}: {error}") from error
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise ScarfError(f"{path}: the detector is malformed ({error!r}); fit it again") from error
-
-
-def pack(value: Any, arrays: dict[str, Array]) -> Any:
-    """A state as JSON, with its arrays moved into `arrays`."""
-    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
-        arrays[str(len(arrays))] = value
-        return {"array": str(len(arrays) - 1)}
-    if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
-        return {"dict": {key: pack(item, arrays) for key, item in value.items()}}
-    if isinstance(value, list | tuple):
-        return [pack(item, arrays) for item in value]
-    value = value.item() if isinstance(value, np.generic) else value
-    if value is None or isinstance(value, bool | int | float | str):
-        return value
-    raise TypeError(
-        "a detector's state holds numeric arrays, JSON values, lists, and dicts with string keys; "
-        f"this {type(value).__name__} is none of those"
-    )
-
-
-def unpack(value: Any, arrays: Mapping[str, Array]) -> Any:
-    if isinstance(value, list):
-        return [unpack(item, arrays) for item in value]
-    if isinstance(value, dict) and "array" in value:
-        return arrays[value["array"]]
-    if isinstance(value, dict):
-        return {key: unpack(item, arrays) for key, item in value["dict"].items()}
-    return value

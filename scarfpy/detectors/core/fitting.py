@@ -10,15 +10,16 @@ from typing import Any
 
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.types import Array
-from scarfpy.detectors.common.align import check_times
 from scarfpy.detectors.common.frames import FrameDetector
+from scarfpy.detectors.common.spans import check_times
 from scarfpy.detectors.common.states import phone_inventory, phone_name
 from scarfpy.detectors.core.dataset import Dataset
-from scarfpy.detectors.core.fitted import FittedDetector, pack, unpack, without_culprit
+from scarfpy.detectors.core.fitted import FittedDetector, without_culprit
 from scarfpy.detectors.core.kinds import find_kind, kind_name
 from scarfpy.detectors.core.options import Options, make_options
 from scarfpy.detectors.core.protocol import Detector
 from scarfpy.detectors.core.recording import Example, Training, by_speaker
+from scarfpy.detectors.core.state import pack, unpack
 from scarfpy.errors import OnError, ScarfError, UtteranceError, report
 from scarfpy.frontends.framing import count_frames
 from scarfpy.progress import progress
@@ -78,8 +79,7 @@ def _is_sound(example: Example, needs: Sequence[str], on_error: OnError) -> bool
     try:
         n_frames = count_frames(len(example.audio.samples()))
         for part in {"words", "phones"}.intersection(needs):
-            spans = example.part(part)
-            check_times(example.id, "alignment", spans.start, spans.end, n_frames)
+            check_times(example.id, example.part(part), n_frames)
     except UtteranceError as error:
         report(error, on_error)
         return False

@@ -17,19 +17,19 @@ from scarfpy.detectors.common.frames import (
     frame_state,
     labelled_frames,
 )
-from scarfpy.detectors.common.network import Network
+from scarfpy.detectors.common.network import Network, Windows
 from scarfpy.detectors.common.states import PhoneStates
 from scarfpy.detectors.core.options import option
 from scarfpy.detectors.core.protocol import State
 from scarfpy.detectors.core.recording import Recording, Training
-from scarfpy.detectors.deepnet.learning import BATCH, Momentum, Rbm, Windows, backpropagate
+from scarfpy.detectors.deepnet.learning import BATCH, Momentum, Rbm, backpropagate, batches
 from scarfpy.errors import ScarfError
 from scarfpy.frontends.registry import find_frontend, speaker_features
 from scarfpy.progress import progress
 
 log = logging.getLogger(__name__)
 
-REACH = 5
+OFFSETS = range(-5, 6)
 
 
 @dataclass(frozen=True)
@@ -45,21 +45,27 @@ class DeepNetOptions(FrameOptions):
         find_frontend(self.frontend)
 
 
-def pretrain(windows: Windows, options: DeepNetOptions) -> list[Rbm]:
+def pretrain(windows: Windows, options: DeepNetOptions, random: np.random.Generator) -> list[Rbm]:
     """Each machine learns to model the activations of the one below."""
     stack: list[Rbm] = []
     for visible, hidden in zip([windows.width, *options.hidden], options.hidden, strict=False):
-        machine = Rbm.start(visible, hidden, not stack, windows.random)
+        machine = Rbm.start(visible, hidden, not stack, random)
         for _ in progress(range(options.pretraining), f"layer {len(stack) + 1}"):
-            batches = windows.batches(options.frames // BATCH)
-            inputs = (reduce(lambda v, below: below.up(v), stack, x) for x, _ in batches)
-            error = machine.train(inputs, windows.random)
+            drawn = batches(windows, options.frames // BATCH, random)
+            inputs = (reduce(lambda v, below: below.up(v), stack, x) for x, _ in drawn)
+            error = machine.train(inputs, random)
             log.info("layer %d: reconstruction error %.4f", len(stack) + 1, error)
         stack.append(machine)
     return stack
 
 
-def fine_tune(stack: list[Rbm], windows: Windows, prior: Array, options: DeepNetOptions) -> Network:
+def fine_tune(
+    stack: list[Rbm],
+    windows: Windows,
+    prior: Array,
+    options: DeepNetOptions,
+    random: np.random.Generator,
+) -> Network:
     """Put a softmax on the stack and descend, at a rate that falls evenly to zero."""
     top = len(stack[-1].hidden_bias) if stack else windows.width
     weights = [*(machine.weight for machine in stack), np.zeros((top, len(prior)), np.float32)]
@@ -67,7 +73,7 @@ def fine_tune(stack: list[Rbm], windows: Windows, prior: Array, options: DeepNet
     descent, count = Momentum(weights + biases), options.frames // BATCH
     for epoch in progress(range(options.epochs), "tuning"):
         total = 0.0
-        for step, (inputs, labels) in enumerate(windows.batches(count), epoch * count):
+        for step, (inputs, labels) in enumerate(batches(windows, count, random), epoch * count):
             rate = options.learning_rate * (1 - step / (options.epochs * count))
             loss, changes = backpropagate(weights, biases, inputs, labels, -rate)
             descent.step(changes)
@@ -75,7 +81,7 @@ def fine_tune(stack: list[Rbm], windows: Windows, prior: Array, options: DeepNet
         if not np.isfinite(total):
             raise ScarfError("the deep net diverged; lower learning_rate, or use narrower features")
         log.info("epoch %d: training loss %.3f", epoch + 1, total / count)
-    return Network(weights, biases, list(range(-REACH, REACH + 1)), "logistic")
+    return Network(weights, biases, list(OFFSETS), "logistic")
 
 
 class DeepNet(FrameDetector):
@@ -86,8 +92,9 @@ class DeepNet(FrameDetector):
         states = PhoneStates(training.phones, 3)
         features, labels = labelled_frames(training, states, options.frontend)
         shared = frame_state(training, states, labels)
-        windows = Windows(features, labels, REACH, options.seed)
-        network = fine_tune(pretrain(windows, options), windows, shared["prior"], options)
+        windows, random = Windows(features, labels, OFFSETS), np.random.default_rng(options.seed)
+        stack = pretrain(windows, options, random)
+        network = fine_tune(stack, windows, shared["prior"], options, random)
         return {**shared, "network": network.state()}
 
     def log_posteriors(self, recordings: Sequence[Recording]) -> Iterator[Array]:

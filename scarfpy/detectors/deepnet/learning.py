@@ -9,36 +9,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from scarfpy.data.types import Array
-from scarfpy.detectors.common.network import log_softmax
+from scarfpy.detectors.common.network import Windows, log_softmax, sigmoid
 
 BATCH = 128
 MOMENTUM = 0.9
 GAUSSIAN_RATE, BINARY_RATE = 0.002, 0.02
 
 
-def sigmoid(values: Array) -> Array:
-    return 0.5 + 0.5 * np.tanh(0.5 * values)
-
-
-class Windows:
-    """Labelled frames with their neighbours, served in random batches."""
-
-    def __init__(
-        self, features: Sequence[Array], labels: Sequence[Array], reach: int, seed: int
-    ) -> None:
-        margin = (reach, reach)
-        self._frames = np.concatenate([np.pad(m, (margin, (0, 0)), "edge") for m in features])
-        self._labels = np.concatenate([np.pad(row, margin, constant_values=-1) for row in labels])
-        self._offsets = np.arange(-reach, reach + 1)
-        self.rows = np.flatnonzero(self._labels >= 0)
-        self.width = len(self._offsets) * self._frames.shape[1]
-        self.random = np.random.default_rng(seed)
-
-    def batches(self, count: int) -> Iterator[tuple[Array, Array]]:
-        """`count` batches of inputs and labels. No frame comes twice before all have come."""
-        order = np.resize(self.random.permutation(self.rows), (count, BATCH))
-        for rows in order:
-            yield self._frames[rows[:, None] + self._offsets].reshape(BATCH, -1), self._labels[rows]
+def batches(
+    windows: Windows, count: int, random: np.random.Generator
+) -> Iterator[tuple[Array, Array]]:
+    """`count` batches of inputs and labels. No frame comes twice before all have come."""
+    for rows in np.resize(random.permutation(windows.rows), (count, BATCH)):
+        yield windows.inputs(rows), windows.labels[rows]
 
 
 class Momentum:

@@ -13,9 +13,8 @@ from scarfpy.data.lattice import Segments
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.stream import Stream
 from scarfpy.data.types import Array
-from scarfpy.data.words import NON_WORDS, strip_variant
-from scarfpy.detectors.common.align import check_times
-from scarfpy.detectors.common.measures import is_word
+from scarfpy.data.words import spoken_words
+from scarfpy.detectors.common.spans import changes, check_times, is_word, look_up, runs_as_stream
 from scarfpy.detectors.core.options import Options, option
 from scarfpy.detectors.core.protocol import Detector, Evidence, State
 from scarfpy.detectors.core.recording import Example, Recording, Training
@@ -57,19 +56,15 @@ def _spectrogram(recording: Recording, options: HacOptions) -> Array:
     return features(recording.audio, "reassigned", channels=options.channels, plain=plain)
 
 
-def _said(labels: Sequence[str]) -> tuple[str, ...]:
-    return NON_WORDS.strip(map(strip_variant, labels))
-
-
 def _bags(example: Example, bins: Array, aligned: bool) -> list[tuple[Array, Sequence[str]]]:
     """The utterance with its words, or else each word alone and then the pauses."""
     if not (aligned and example.has("words")):
-        return [(bins, _said(example.text))]
+        return [(bins, spoken_words(example.text))]
     words, rest, bags = example.words, np.ones(len(bins), bool), []
-    check_times(example.id, "alignment", words.start, words.end, len(bins))
+    check_times(example.id, words, len(bins))
     for word, start, end in zip(words.units, words.start, words.end, strict=True):
         span = slice(max(start - 1, 0), max(end, 0))
-        bags.append((bins[span], _said([word])))
+        bags.append((bins[span], spoken_words([word])))
         rest[span] = False
     return [*bags, (bins[rest], ())]
 
@@ -133,11 +128,12 @@ class Hac(Detector):
             if self.options.spot is not None:
                 streams[""] = self._spot(likelihoods, self.options.spot)
             if self.options.code_streams:
+                names = [f"c{code}" for code in range(self.options.codes)]
                 for length, row in zip(self.options.lengths, codes, strict=True):
-                    streams[f"codes{length}"] = _runs(row)
+                    streams[f"codes{length}"] = runs_as_stream(names, row, changes(row))
             if recording.has("lattice"):
                 segments = recording.segments
-                check_times(recording.id, "lattice", segments.start, segments.end, len(likelihoods))
+                check_times(recording.id, segments, len(likelihoods))
                 annotations = self._annotate(likelihoods, segments)
             elif not streams:
                 raise ScarfError("hac has nothing to write; give lattices, or set spot=0.5")
@@ -145,7 +141,7 @@ class Hac(Detector):
 
     def _annotate(self, likelihoods: Array, segments: Segments) -> dict[str, Array]:
         index = {word: i for i, word in enumerate(self.words)}
-        word = np.array([index.get(w, -1) for w in segments.words], int)[segments.word]
+        word = look_up(segments, index)
         known = np.flatnonzero(word >= 0)
         limits = np.column_stack([segments.start - 1, segments.end])[known].clip(0)
         spans, span = np.unique(limits, axis=0, return_inverse=True)
@@ -176,12 +172,6 @@ class Hac(Detector):
     def dictionary(self, stream: str, lexicon: Lexicon) -> Lexicon | None:
         """A word spells itself; codes spell nothing."""
         return None if stream or not lexicon else Lexicon((word, [word]) for word in lexicon)
-
-
-def _runs(codes: Array) -> Stream:
-    first = np.flatnonzero(np.diff(codes, prepend=-1))
-    last = np.append(first[1:], len(codes))
-    return Stream.from_spans([f"c{code}" for code in codes[first]], first + 1, last)
 
 
 DETECTOR = Hac

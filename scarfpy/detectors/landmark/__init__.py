@@ -12,7 +12,7 @@ import numpy as np
 
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.stream import Stream
-from scarfpy.detectors.common.align import check_times
+from scarfpy.detectors.common.spans import check_times
 from scarfpy.detectors.core.marks import Mark
 from scarfpy.detectors.core.options import Options, option
 from scarfpy.detectors.core.protocol import Detector, Evidence, State
@@ -131,7 +131,7 @@ class Landmark(Detector):
             annotations = {}
             if recording.has("lattice"):
                 segments, frames = recording.segments, int(heard.pieces.stop[-1] // FRAME)
-                check_times(recording.id, "lattice", segments.start, segments.end, frames)
+                check_times(recording.id, segments, frames)
                 annotations = scorer.annotate(heard, tokens, segments)
             yield Evidence(streams, annotations)
 

@@ -8,13 +8,15 @@ import numpy as np
 
 from scarfpy.data.lattice import Segments
 from scarfpy.data.lexicon import Lexicon
+from scarfpy.data.ragged import ranges, starts_of
 from scarfpy.data.types import Array
 from scarfpy.data.words import NON_WORDS
+from scarfpy.detectors.common.spans import is_word
 from scarfpy.detectors.landmark import psd
 from scarfpy.detectors.landmark.classes import FRAME, SPOKEN, ClassMap, Spans, sonority_runs
 from scarfpy.detectors.landmark.decoding import Decoder, Heard, Token
 from scarfpy.detectors.landmark.picking import Peaks
-from scarfpy.detectors.landmark.regions import HOLDS, INTERVOCALIC, OBSTRUENT, VOWEL, clip, expand
+from scarfpy.detectors.landmark.regions import HOLDS, INTERVOCALIC, OBSTRUENT, VOWEL, clip
 
 FLOOR = -4.0
 """The least that a region can score, and the score of whatever finds no partner."""
@@ -33,7 +35,7 @@ class Ragged(NamedTuple):
     def of(cls, sequences: Sequence[Sequence[int]]) -> "Ragged":
         count = np.array([len(sequence) for sequence in sequences], np.intp)
         items = np.array([item for sequence in sequences for item in sequence], np.intp)
-        return cls(items, np.cumsum(count) - count, count)
+        return cls(items, starts_of(count), count)
 
     def take(self, rows: Array) -> "Ragged":
         return Ragged(self.items, self.first[rows], self.count[rows])
@@ -101,7 +103,7 @@ class ArcScorer:
         spellings = [spelling for found in by_word for spelling in found or [self._encode("")]]
         sizes = np.array([max(len(found), 1) for found in by_word], np.intp)
         variants = sizes[segments.word]
-        spelling = expand((np.cumsum(sizes) - sizes)[segments.word], variants)
+        spelling = ranges(starts_of(sizes)[segments.word], variants)
         start, stop, span = _distinct(FRAME * (segments.start - 1.0), FRAME * 1.0 * segments.end)
         span = span.repeat(variants)
         classes, runs, sonority = (
@@ -110,7 +112,7 @@ class ArcScorer:
         counts = np.array([s.counts for s in spellings], np.intp).reshape(-1, len(SPOKEN))[spelling]
 
         parts, count = clip(heard.pieces, start, stop)
-        inside = Ragged(np.arange(count.sum()), np.cumsum(count) - count, count).take(span)
+        inside = Ragged(np.arange(count.sum()), starts_of(count), count).take(span)
         costs = {"": -align_all(inside, runs, *self._matches(parts, heard), FLOOR)}
         length = parts.stop - parts.start
         wrong = -length[:, None] * ((parts.kind != OBSTRUENT)[:, None] != [False, True])
@@ -129,11 +131,11 @@ class ArcScorer:
             costs[f"miss_{name}"] = np.maximum(-surplus, 0)
             costs[f"extra_{name}"] = self._weakest(name, peaks, first, fired, span, surplus)
 
-        pause = np.array([word in NON_WORDS for word in segments.words], bool)[segments.word]
+        pause = ~is_word(segments)
         unknown = np.array([not found for found in by_word], bool)[segments.word]
         values = {}
         for key, cost in costs.items():
-            best = np.minimum.reduceat(cost, np.cumsum(variants) - variants).astype(np.float64)
+            best = np.minimum.reduceat(cost, starts_of(variants)).astype(np.float64)
             if unknown.any():
                 others = best[~unknown & ~pause]
                 best[unknown] = np.median(others) if len(others) else 0
@@ -174,9 +176,9 @@ class ArcScorer:
         self, name: str, peaks: Peaks, first: Array, fired: Array, span: Array, surplus: Array
     ) -> Array:
         """The summed strength above threshold of a span's `surplus` weakest landmarks."""
-        strength = peaks.strength[expand(first, fired)] - self._thresholds[name]
+        strength = peaks.strength[ranges(first, fired)] - self._thresholds[name]
         order = np.lexsort((strength, np.arange(len(fired)).repeat(fired)))
-        totals, begin = np.append(0, np.cumsum(strength[order])), (np.cumsum(fired) - fired)[span]
+        totals, begin = np.append(0, np.cumsum(strength[order])), starts_of(fired)[span]
         return totals[begin + np.maximum(surplus, 0)] - totals[begin]
 
 

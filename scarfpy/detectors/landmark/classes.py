@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scarfpy.data.arpabet import VOWELS, plain_phone
 from scarfpy.data.stream import Stream
 from scarfpy.data.types import Array
 from scarfpy.detectors.common.states import SILENCE, phone_name
@@ -23,7 +24,7 @@ TICK = 5
 """The step of the segmenter and of the stop detector."""
 
 ARPABET = {
-    "V": "AA AE AH AO AW AY EH ER EY IH IY OW OY UH UW",
+    "V": VOWELS,
     "A": "L R W Y HH",
     "N": "M N NG",
     "F": "S SH Z ZH F TH V DH JH CH",
@@ -66,7 +67,7 @@ class ClassMap:
 
     def __getitem__(self, phone: str) -> str:
         if phone not in self._known:
-            name = QUIET if phone_name(phone) == SILENCE else self._arpabet.get(_plain(phone))
+            name = QUIET if phone_name(phone) == SILENCE else self._arpabet.get(plain_phone(phone))
             if name is None:
                 raise ScarfError(
                     f"the phone {phone} has no broad class; give it one of V, A, N, F, P and sil "
@@ -78,10 +79,6 @@ class ClassMap:
     def spell(self, phones: Iterable[str]) -> str:
         """The class string, without silence."""
         return "".join(self[phone] for phone in phones).replace(QUIET, "")
-
-
-def _plain(phone: str) -> str:
-    return phone.upper().rstrip("012")
 
 
 def sonority_runs(classes: str) -> tuple[str, ...]:
@@ -130,7 +127,7 @@ def reference(phones: Stream, classes: ClassMap, high_energy: Array) -> Referenc
         start, stop = (min(max(FRAME * frame, 0), length) for frame in (first - 1, last))
         name, burst = classes[phone], False
         add(start, QUIET)
-        if stop > start and (name == "P" or _plain(phone) in _AFFRICATES):
+        if stop > start and (name == "P" or plain_phone(phone) in _AFFRICATES):
             searched = rise[start // TICK : (stop + FRAME) // TICK]
             if burst := bool(searched.max() >= _LEAST_RISE):
                 add(min(start + TICK * int(searched.argmax()), stop - FRAME), QUIET)

@@ -9,17 +9,19 @@ import numpy as np
 from scarfpy.data.types import Array
 from scarfpy.detectors.landmark.classes import QUIET, TICK
 from scarfpy.frontends.audio import SAMPLE_RATE, Audio
-from scarfpy.frontends.cache import cached
 from scarfpy.frontends.framing import (
     HOP,
     POWER_FLOOR,
     WINDOW,
     add_deltas,
     bin_frequencies,
+    frame_power,
     moments,
+    preemphasise,
     stack_frames,
 )
 from scarfpy.frontends.mel import cepstra, mel_filterbank
+from scarfpy.frontends.registry import measured
 
 SONORITY = "S"
 """The name of the segmenter's track. The others have their classes' names."""
@@ -62,20 +64,17 @@ def in_audio(time: float) -> float:
 
 
 def _power(samples: Array, analysis: Analysis) -> Array:
-    from scipy.fft import rfft
-
     window, step = analysis.window * _PER_MS, analysis.step * _PER_MS
     count = max((len(samples) - _LEAD) // step, 1)
     padded = np.pad(np.asarray(samples, np.float32), (window, 2 * window + _LEAD))
     first = window + _LEAD - (window - step) // 2
     frames = np.lib.stride_tricks.sliding_window_view(padded[first:], window)[::step][:count]
-    spectrum = rfft(frames * np.hamming(window).astype(np.float32), 1 << (window - 1).bit_length())
-    return spectrum.real**2 + spectrum.imag**2
+    return frame_power(frames)
 
 
 def mel_cepstra(samples: Array, analysis: Analysis) -> Array:
     """c0 to c12 of 40 mel bands."""
-    power = _power(np.append(samples[:1], samples[1:] - 0.97 * samples[:-1]), analysis)
+    power = _power(preemphasise(samples), analysis)
     filters = mel_filterbank(bin_frequencies(power.shape[1]), 40, high=analysis.high)
     return np.ascontiguousarray(cepstra(np.log(power @ filters.T + POWER_FLOOR)))
 
@@ -92,10 +91,7 @@ def burst_cues(samples: Array) -> Array:
 
 def _static(audio: Audio, analysis: Analysis) -> Array:
     measure = burst_cues if analysis == BURSTS else partial(mel_cepstra, analysis=analysis)
-    if audio.cache is None:
-        return measure(audio.samples())
-    recipe = [audio.digest, _CACHE_VERSION, analysis[:3]]
-    return cached(audio.cache / "landmark", recipe, lambda: measure(audio.samples()))
+    return measured(audio, "landmark", [_CACHE_VERSION, analysis[:3]], measure)
 
 
 def high_energy(audio: Audio) -> Array:

@@ -16,10 +16,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from scarfpy.data.ragged import ranges, starts_of
 from scarfpy.data.types import Array
+from scarfpy.detectors.common.network import log_softmax
 from scarfpy.detectors.landmark.classes import TICK
 from scarfpy.detectors.landmark.picking import Landmarks, Peaks
-from scarfpy.detectors.landmark.regions import expand
 
 MOST_LANDMARKS = 8
 MOST_STRINGS = 48
@@ -58,9 +59,9 @@ def observe(start: Array, stop: Array, landmarks: Landmarks, classes: str) -> Re
 def _firings(start: Array, stop: Array, peaks: Peaks) -> Firings:
     first = np.searchsorted(peaks.time, start)
     count = np.searchsorted(peaks.time, stop) - first
-    rows, region = expand(first, count), np.arange(len(start)).repeat(count)
+    rows, region = ranges(first, count), np.arange(len(start)).repeat(count)
     if count.max(initial=0) > MOST_LANDMARKS:
-        rank = expand(np.zeros_like(count), count)
+        rank = ranges(0, count)
         kept = np.sort(np.lexsort((-peaks.strength[rows], region))[rank < MOST_LANDMARKS])
         rows, region, count = rows[kept], region[kept], np.minimum(count, MOST_LANDMARKS)
     time = peaks.time[rows]
@@ -110,9 +111,7 @@ class RegionModel:
         return total
 
     def log_posteriors(self, regions: Regions) -> Array:
-        scores = self.scores(regions).astype(np.float64)
-        scores -= scores.max(axis=1, keepdims=True)
-        return scores - np.log(np.exp(scores).sum(axis=1, keepdims=True))
+        return log_softmax(self.scores(regions).astype(np.float64))
 
     def genuine(self, name: str, firings: Firings, chosen: Array) -> Array:
         """The best flags of one detector's landmarks, if region r holds string `chosen[r]`."""
@@ -132,7 +131,7 @@ class RegionModel:
         """Regions with equally many landmarks, those landmarks, and their log likelihoods as
         (flag, region, landmark, string).
         """
-        table, first = self.tables[name], np.cumsum(firings.count) - firings.count
+        table, first = self.tables[name], starts_of(firings.count)
         low, high = table["range"]
         strength = table["strength"][:, _bins(firings.strength, low, high, STRENGTHS)]
         each = table["place"][:, _bins(firings.place, 0, 1, PLACES)] + strength[:, :, None]
@@ -207,7 +206,7 @@ def _fit_detector(
     strengths = _count((2, STRENGTHS), flag, _bins(strength, low, high, STRENGTHS))
     pooled = _bell(low + step * (np.arange(STRENGTHS) + 0.5), strength)
 
-    bits = flag << expand(np.zeros_like(firings.count), firings.count)
+    bits = flag << ranges(0, firings.count)
     code = 2**firings.count - 1 + np.bincount(region, bits, len(label)).astype(np.intp)
     counts = _count((2 ** (MOST_LANDMARKS + 1) - 1, size + 1), code, label)[:, :-1]
     rates = np.maximum(places[:, :-1].sum(axis=2) / np.maximum(seen, 1), 0.05)

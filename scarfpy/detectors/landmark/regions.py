@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from scarfpy.data.ragged import ranges
 from scarfpy.data.types import Array
 from scarfpy.detectors.landmark.classes import QUIET, SONORANTS, TICK, Reference, Spans, among
 from scarfpy.detectors.landmark.picking import Landmarks, Peaks
@@ -42,21 +43,15 @@ def cut(sonority: Spans, vowels: Array) -> Spans:
     return Spans(start, np.append(start[1:], sonority.stop[-1]), kind[order])
 
 
-def expand(first: Array, count: Array) -> Array:
-    """The ranges `first[i] : first[i] + count[i]`, end to end."""
-    return np.repeat(first - (np.cumsum(count) - count), count) + np.arange(count.sum())
-
-
 def clip(pieces: Spans, start: Array, stop: Array) -> tuple[Spans, Array]:
     """The parts of the pieces within each span, span after span, and how many each span has."""
     reach = np.maximum(pieces.stop, pieces.start + 0.25)  # a landmark at `start` is inside
     first, last = np.searchsorted(reach, start, "right"), np.searchsorted(pieces.start, stop)
     count = np.where(stop > start, np.maximum(last - first, 0), 0)
-    rows = expand(first, count)
+    rows = ranges(first, count)
     begins = np.maximum(pieces.start[rows], start.repeat(count))
-    return Spans(
-        begins, np.minimum(pieces.stop[rows], stop.repeat(count)), pieces.kind[rows]
-    ), count
+    ends = np.minimum(pieces.stop[rows], stop.repeat(count))
+    return Spans(begins, ends, pieces.kind[rows]), count
 
 
 def true_strings(pieces: Spans, reference: Reference) -> list[str]:

@@ -4,26 +4,26 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from scarfpy.data.arpabet import CONSONANTS, VOWELS, plain_phone
 from scarfpy.data.lattice import Segments
 from scarfpy.data.types import Array
 from scarfpy.detectors.common.align import ArcAligner
 from scarfpy.detectors.common.states import SILENCE, StateMap, phone_name
 from scarfpy.errors import ScarfError
 
-_VOWELS = "AA AE AH AO AW AX AY EH ER EY IH IY OW OY UH UW"
-_CONSONANTS = "B CH D DH F G HH JH K L M N NG P R S SH T TH V W Y Z ZH"
+_VOWELS = f"{VOWELS} AX"
 FEATURES = {
-    "cv": {"vowel": _VOWELS, "consonant": _CONSONANTS},
+    "cv": {"vowel": _VOWELS, "consonant": CONSONANTS},
     "duration": {
         "long": "AA AE AO AW AY ER EY IY OW OY UW",
         "short": "AH AX EH IH UH",
-        "consonant": _CONSONANTS,
+        "consonant": CONSONANTS,
     },
     "frontness": {
         "front": "AE EH EY IH IY",
         "central": "AH AW AX AY ER",
         "back": "AA AO OW OY UH UW",
-        "consonant": _CONSONANTS,
+        "consonant": CONSONANTS,
     },
     "manner": {
         "vowel": _VOWELS,
@@ -54,7 +54,7 @@ def feature_values(feature: str, phones: Sequence[str]) -> dict[str, str]:
     table = {p: value for value, members in FEATURES[feature].items() for p in members.split()}
     values = {}
     for phone in phones:
-        value = SILENCE if phone_name(phone) == SILENCE else table.get(phone.upper().rstrip("012"))
+        value = SILENCE if phone_name(phone) == SILENCE else table.get(plain_phone(phone))
         if value is None:
             raise ScarfError(f"{feature} is known for ARPAbet only, not for {phone}; leave it out")
         values[phone] = value

@@ -7,9 +7,11 @@ restricted to the lattice. All bands share the pronunciation that has the best t
 import numpy as np
 
 from scarfpy.data.lattice import Segments
+from scarfpy.data.ragged import ranges, starts_of
 from scarfpy.data.types import Array
 from scarfpy.data.words import NON_WORDS
-from scarfpy.detectors.common.align import SLACK, ArcAligner
+from scarfpy.detectors.common.align import ArcAligner
+from scarfpy.detectors.common.spans import SLACK
 from scarfpy.detectors.multiband.merging import merge_product
 from scarfpy.detectors.multiband.product import recombined
 
@@ -25,8 +27,7 @@ def _by_pronunciation(aligner: ArcAligner, segments: Segments) -> tuple[ArcAlign
         counts.append(len(variants) or 1)
     each = np.array(counts)[segments.word]
     owner = np.repeat(np.arange(len(each)), each)
-    variant = np.arange(len(owner)) - (np.cumsum(each) - each)[owner]
-    label = (np.cumsum(counts) - counts)[segments.word[owner]] + variant
+    label = ranges(starts_of(counts)[segments.word], each)
     split = Segments(tuple(names), label, segments.start[owner], segments.end[owner], owner)
     return ArcAligner(aligner.states, lexicon), split
 

@@ -9,14 +9,14 @@ import numpy as np
 from scarfpy.data.lexicon import Pronunciation
 from scarfpy.data.stream import Stream
 from scarfpy.data.types import Array
-from scarfpy.data.words import NON_WORDS, strip_variant
+from scarfpy.data.words import spoken_words
 from scarfpy.detectors.common.align import ArcAligner
 from scarfpy.detectors.common.frames import frame_labels, frame_state
 from scarfpy.detectors.common.hmm import force_align
 from scarfpy.detectors.common.network import Network, fit_network
 from scarfpy.detectors.common.states import PhoneStates, log_prior
 from scarfpy.detectors.core.protocol import State
-from scarfpy.detectors.core.recording import Example, Recording, Training
+from scarfpy.detectors.core.recording import Recording, Training
 from scarfpy.detectors.multiband import merging
 from scarfpy.detectors.multiband.options import MultibandOptions
 from scarfpy.detectors.multiband.words import word_bigram
@@ -85,10 +85,6 @@ class _Fit(NamedTuple):
         return {"network": self.network.state(), "prior": self.prior}
 
 
-def _spoken(example: Example) -> tuple[str, ...]:
-    return NON_WORDS.strip(map(strip_variant, example.text))
-
-
 class _Trainer:
     """Fits each net on the same frames, and judges it on the same held-out utterances."""
 
@@ -140,7 +136,7 @@ class _Trainer:
         phones = []
         for example, matrix, old in zip(self.training.examples, inputs, fit.phones, strict=True):
             scores = fit.network.log_posteriors(matrix) - fit.prior
-            found = force_align(aligner, scores, _spoken(example), example.id)
+            found = force_align(aligner, scores, spoken_words(example.text), example.id)
             phones.append(old if found is None else found.phones)
         return phones
 
@@ -176,7 +172,7 @@ class _Trainer:
 
 def fit_multiband(training: Training, options: MultibandOptions) -> State:
     examples = training.examples
-    texts = [_spoken(example) for example in examples if example.has("text")]
+    texts = [spoken_words(example.text) for example in examples if example.has("text")]
     if options.realign and len(texts) < len(examples):
         raise ScarfError("realigning needs the transcripts; give --text, or set realign=0")
     if options.crossed and len(examples) < 2:

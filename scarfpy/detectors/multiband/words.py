@@ -12,8 +12,9 @@ import numpy as np
 from scarfpy._ext import viterbi
 from scarfpy.data.stream import Stream
 from scarfpy.data.types import Array
-from scarfpy.detectors.common.align import ArcAligner, checked_scores, span_sums
+from scarfpy.detectors.common.align import ArcAligner, checked_scores
 from scarfpy.detectors.common.hmm import Hmm
+from scarfpy.detectors.common.spans import changes, runs_as_stream, span_sums
 from scarfpy.detectors.multiband.product import expand
 
 LONGEST = 200
@@ -88,10 +89,8 @@ class WordLoop:
         if path is None:
             return Decoded(-np.inf, Stream((), []))
         owner = self._owner[path.nodes]
-        first = np.flatnonzero((path.arcs >= self._inner) | (np.diff(owner, prepend=-2) != 0))
-        last, said = np.append(first[1:], len(owner)), owner[first] >= 0
-        units = [self._words[w] for w in owner[first[said]]]
-        return Decoded(path.score, Stream.from_spans(units, first[said] + 1, last[said]))
+        begins = (path.arcs >= self._inner) | changes(owner)
+        return Decoded(path.score, runs_as_stream(self._words, owner, begins))
 
 
 def span_scores(aligner: ArcAligner, words: Sequence[str], scores: Array, longest: int) -> Array:

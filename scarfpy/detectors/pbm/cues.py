@@ -10,7 +10,7 @@ from scarfpy.data.types import FRAME_SHIFT, Array
 from scarfpy.detectors.core.protocol import Evidence
 from scarfpy.detectors.pbm.schematic import ROW_MS, View, f2_slope, voice_onset
 from scarfpy.frontends.audio import SAMPLE_RATE
-from scarfpy.frontends.framing import HOP, WINDOW
+from scarfpy.frontends.framing import HOP, WINDOW, pieces
 
 LONG_VOT_MS = 40
 FLAT_HERTZ_PER_MS = 3
@@ -36,18 +36,16 @@ def find_onsets(samples: Array) -> Onsets:
     """The peaks of the five-part model's running score."""
     from scipy.signal import find_peaks
 
-    view, pieces = View.of(samples, SAMPLE_RATE), []
-    for first in range(0, len(view.fine), _PIECE):
-        low = max(first - _OVERLAP, 0)
-        part = View(*(image[low : first + _PIECE + _OVERLAP] for image in view))
+    view, columns = View.of(samples, SAMPLE_RATE), []
+    for _, wider, kept in pieces(len(view.fine), _PIECE, _OVERLAP):
+        part = View(*(image[wider] for image in view))
         found, times = f2_slope(part).read(running=True), voice_onset(part).read(running=True).time
         root, burst, voicing = (
-            times[name] + low * ROW_MS for name in ("onset", "burst", "voicing")
+            times[name] + wider.start * ROW_MS for name in ("onset", "burst", "voicing")
         )
         score = np.where(found.parts["onset"] > _STRONG, np.maximum(found.score, 0), 0)
-        pieces.append(np.array([root, score, burst, voicing, *found.slope.values()]))
-        pieces[-1] = pieces[-1][:, first - low :][:, :_PIECE]
-    table = np.hstack(pieces)
+        columns.append(np.array([root, score, burst, voicing, *found.slope.values()])[:, kept])
+    table = np.hstack(columns)
     return Onsets(*table[:, find_peaks(table[1], distance=_APART)[0]])
 
 

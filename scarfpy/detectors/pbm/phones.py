@@ -10,11 +10,12 @@ from scarfpy.data.lattice import Segments
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.stream import Stream
 from scarfpy.data.types import Array
-from scarfpy.data.words import NON_WORDS
+from scarfpy.detectors.common.spans import is_word
 from scarfpy.detectors.common.states import PhoneStates
 from scarfpy.detectors.pbm.learning import Geometry, fit_patch_model
 from scarfpy.detectors.pbm.patches import Fit, Images, PatchModel
 from scarfpy.errors import ScarfError
+from scarfpy.frontends.framing import pieces
 
 CONTEXT = 3
 """Frames on each side of a phone in which its parts may lie."""
@@ -89,11 +90,9 @@ def centred(models: Sequence[PatchModel], image: Array, first: int, stop: int) -
 def responses(models: Sequence[PatchModel], image: Array) -> Array:
     """(frames, models, parts + 1): each part's score and then the deformation, as in `centred`."""
     found = np.empty((len(models), len(image), len(models[0].mean) + 1), np.float32)
-    for first in range(0, len(image), _PIECE):
-        low = max(first - _OVERLAP, 0)
-        fits = centred(models, image, low, min(first + _PIECE + _OVERLAP, len(image)))
-        kept = slice(first - low, first - low + _PIECE)
-        for piece, fit in zip(found[:, first : first + _PIECE], fits, strict=True):
+    for rows, wider, kept in pieces(len(image), _PIECE, _OVERLAP):
+        fits = centred(models, image, wider.start, wider.stop)
+        for piece, fit in zip(found[:, rows], fits, strict=True):
             piece[:, :-1], piece[:, -1] = fit.parts[kept], fit.deformation[kept]
     return found.swapaxes(0, 1)
 
@@ -162,7 +161,7 @@ def join_words(
         for chain in chains[segments.word[rows[0]]]:
             found = join_units(running, deformation, links, chain, begin[rows[0]], stop[rows])
             best[:, rows] = np.where(found[0] > best[0, rows], found, best[:, rows])
-    pause = np.array([word in NON_WORDS for word in segments.words], bool)[segments.word]
+    pause = ~is_word(segments)
     scored = np.isfinite(best[0]) & ~pause
     score, bent = np.where(scored, best, 0)
     return Joined(score, margins(score, segments, scored), bent, ~scored & ~pause)

@@ -9,13 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from scarfpy.data.lexicon import Lexicon
-from scarfpy.detectors.common.align import check_times
+from scarfpy.detectors.common.spans import check_times
 from scarfpy.detectors.common.states import PhoneStates
 from scarfpy.detectors.core.options import Options, option
 from scarfpy.detectors.core.protocol import Detector, Evidence, State
 from scarfpy.detectors.core.recording import Recording, Training
 from scarfpy.detectors.ppm import discriminative, generative
 from scarfpy.detectors.ppm.events import Events, find_events
+from scarfpy.detectors.ppm.spotting import Spotter
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class PpmOptions(Options):
 def _events(recording: Recording, options: PpmOptions) -> Events:
     events = find_events(recording.phone_scores.phone_posteriors, options.threshold)
     segments = recording.segments
-    check_times(recording.id, "lattice", segments.start, segments.end, events.n_frames)
+    check_times(recording.id, segments, events.n_frames)
     return events
 
 
@@ -46,7 +47,7 @@ class Ppm(Detector):
         events = [_events(example, options) for example in examples]
         for example, found in zip(examples, events, strict=True):
             for alignment in (example.words, example.phones):
-                check_times(example.id, "alignment", alignment.start, alignment.end, found.n_frames)
+                check_times(example.id, alignment, found.n_frames)
         phones = examples[0].phone_scores.states.phones
         return {
             "phones": phones,
@@ -60,7 +61,7 @@ class Ppm(Detector):
         processes = generative.Processes(
             self.state["processes"], PhoneStates(self.state["phones"]), lexicon
         )
-        spotter = None if self.options.spot is None else generative.Spotter(processes)
+        spotter = None if self.options.spot is None else Spotter(processes)
         classifiers = {
             word: discriminative.Classifier(state)
             for word, state in self.state["classifiers"].items()

@@ -8,7 +8,7 @@ import numpy as np
 from scarfpy.data.alignment import align
 from scarfpy.data.lattice import Segments
 from scarfpy.data.types import Array
-from scarfpy.data.words import NON_WORDS, strip_variant
+from scarfpy.data.words import spoken_words
 from scarfpy.detectors.common.measures import correct_segments, equal_error_rate
 from scarfpy.detectors.core.protocol import State
 from scarfpy.detectors.core.recording import Example
@@ -88,9 +88,7 @@ def troublesome_words(examples: Sequence[Example], count: int) -> list[str]:
     """The words that the first pass most often inserts, deletes or confuses."""
     errors: Counter[str] = Counter()
     for example in examples:
-        said, heard = (
-            NON_WORDS.strip(map(strip_variant, s.units)) for s in (example.words, example.baseline)
-        )
+        said, heard = (spoken_words(s.units) for s in (example.words, example.baseline))
         for i, j in align(said, heard):
             pair = (None if i is None else said[i], None if j is None else heard[j])
             errors.update(word for word in pair if word and pair[0] != pair[1])

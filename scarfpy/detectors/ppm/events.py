@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from scarfpy.data.ragged import ranges
 from scarfpy.data.types import Array
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ class Events(NamedTuple):
         low = np.searchsorted(self.frame, first)
         sizes = np.searchsorted(self.frame, first + length) - low
         window = np.repeat(np.arange(len(first)), sizes)
-        event = np.arange(sizes.sum()) + np.repeat(low - np.cumsum(sizes) + sizes, sizes)
+        event = ranges(low, sizes)
         part = (2 * (self.frame[event] - first[window]) + 1) * bins // (2 * length[window])
         return window, self.phone[event] * bins + part
 

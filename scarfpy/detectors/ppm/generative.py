@@ -17,13 +17,12 @@ import numpy as np
 
 from scarfpy.data.lattice import Segments
 from scarfpy.data.lexicon import Lexicon, Pronunciation
-from scarfpy.data.stream import Stream
 from scarfpy.data.types import Array
 from scarfpy.data.words import NON_WORDS, strip_variant
 from scarfpy.detectors.common.states import PhoneStates
 from scarfpy.detectors.core.protocol import State
 from scarfpy.detectors.core.recording import Example
-from scarfpy.detectors.ppm.events import Events, peaks, smooth
+from scarfpy.detectors.ppm.events import Events, smooth
 
 BINS = 20
 MIN_EXAMPLES = 20
@@ -33,9 +32,6 @@ _PRIOR_EXAMPLES = 10
 _BACKGROUND_SHARE = 0.05
 _SPREAD = 0.3
 """Of a word's log length about the sum of its phones' means."""
-_GRID_STEP = 0.15
-_GRID = np.unique(np.round(np.exp(np.arange(1, 5.4, _GRID_STEP))).astype(np.int64))
-"""The lengths that the sliding score sums over."""
 
 
 def fit_processes(
@@ -141,9 +137,8 @@ class Processes:
             (unknown if model is None else scored)[rows] = True
             if model is not None:
                 rates, sample = model
-                ratio[rows] = log_ratios(rates[None], self.background, counts[rows], length[rows])[
-                    :, 0
-                ]
+                found = log_ratios(rates[None], self.background, counts[rows], length[rows])
+                ratio[rows] = found[:, 0]
                 density[rows] = log_length_density(sample, length[rows])
         if scored.any():
             ratio[unknown] = np.median(ratio[scored] / length[scored]) * length[unknown]
@@ -160,43 +155,3 @@ def log_length_density(sample: Array, length: Array) -> Array:
     density = np.exp(-0.5 * np.minimum(z**2, 100)) @ counts[seen]
     density /= len(sample) * width * np.sqrt(2 * np.pi)
     return np.log((density + 1e-3) / length)
-
-
-class Spotter:
-    """Slides the frequent words' models over an utterance."""
-
-    def __init__(self, processes: Processes) -> None:
-        self._words, self._background = processes.frequent, processes.background
-        models = [model for word in self._words if (model := processes.model(word))]
-        self._rates = np.array([rates for rates, _ in models]).reshape(
-            -1, len(self._background) * BINS
-        )
-        priors = [
-            log_length_density(sample, _GRID) + np.log(np.gradient(_GRID)) for _, sample in models
-        ]
-        self._priors = np.reshape(priors, (-1, len(_GRID))).T
-        self._reach = [int(np.median(sample)) for _, sample in models]
-
-    def scores(self, events: Events) -> Array:
-        """(frame, word): the log of the sum over T of exp(r) P(T), for windows centred there."""
-        frames = np.arange(events.n_frames)
-        total = np.zeros((len(frames), len(self._words)))
-        for length, prior in zip(_GRID, self._priors, strict=True):
-            words = np.flatnonzero(prior > self._priors.max(0) - 4)
-            if len(words):
-                lengths = np.full(len(frames), length)
-                counts = events.counts(frames - length // 2, lengths, BINS)
-                ratios = log_ratios(self._rates[words], self._background, counts, lengths)
-                total[:, words] += np.exp(np.clip(ratios + prior[words], -500, 500))
-        return np.log(total)
-
-    def spot(self, events: Events, threshold: float) -> Stream:
-        """The peaks above `threshold`, less those within a word's length of a higher one."""
-        from scipy.ndimage import maximum_filter1d
-
-        scores = self.scores(events)
-        for word, reach in enumerate(self._reach):
-            track = scores[:, word]
-            track[track < maximum_filter1d(track, 2 * reach + 1)] = threshold
-        frame, word_of = peaks(scores, threshold)
-        return Stream([self._words[w] for w in word_of], frame + 1)

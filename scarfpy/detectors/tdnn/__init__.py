@@ -12,8 +12,8 @@ import numpy as np
 
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.types import Array
-from scarfpy.data.words import NON_WORDS, strip_variant
-from scarfpy.detectors.common.align import SLACK, ArcAligner, check_times, span_sums
+from scarfpy.data.words import spoken_words
+from scarfpy.detectors.common.align import ArcAligner
 from scarfpy.detectors.common.frames import (
     FrameDetector,
     FrameOptions,
@@ -22,6 +22,7 @@ from scarfpy.detectors.common.frames import (
     labelled_frames,
 )
 from scarfpy.detectors.common.hmm import force_align
+from scarfpy.detectors.common.spans import SLACK, check_times, span_sums
 from scarfpy.detectors.common.states import PhoneStates, log_prior
 from scarfpy.detectors.core.options import option
 from scarfpy.detectors.core.protocol import Evidence, State
@@ -68,7 +69,7 @@ class Tdnn(FrameDetector):
         examples = (example for group in training.speakers.values() for example in group)
         for example, matrix in zip(examples, matrices, strict=True):
             words = example.words
-            check_times(example.id, "word alignment", words.start, words.end, len(matrix))
+            check_times(example.id, words, len(matrix))
             pairs.append(neighbours(plain, example.phones, words, len(matrix)))
         features, state, sides = map(np.concatenate, (matrices, labels, pairs))
         del matrices
@@ -125,7 +126,7 @@ class Tdnn(FrameDetector):
 
         heard, labels, network = [], [], self._load()
         for recording, features in zip(recordings, matrices, strict=True):
-            words = NON_WORDS.strip(map(strip_variant, recording.baseline.units))
+            words = spoken_words(recording.baseline.units)
             scores = self._scaled(network.log_posteriors(features)[1])
             if words and (forced := force_align(aligner, scores, words, recording.id)):
                 heard.append(features)

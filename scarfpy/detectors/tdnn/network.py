@@ -11,6 +11,7 @@ import torch
 from torch import Tensor, nn
 
 from scarfpy.data.types import Array
+from scarfpy.frontends.framing import pieces
 
 BANDS = 40
 STRIDE = 3
@@ -62,15 +63,13 @@ class Network(nn.Module):
         """One utterance's (frames, phone states) and (frames, tied states)."""
         padded = torch.tensor(np.pad(features, ((0, 2 * STRIDE), (0, 0))), dtype=torch.float32)
         heads = [np.empty((len(features), size), np.float32) for size in self.sizes]
-        for begin in range(0, len(features), _PIECE):
-            stop = min(begin + _PIECE, len(features))
-            low, high = max(begin - self.reach, 0), min(stop + self.reach, len(features))
-            length = -(-(high - low) // STRIDE) * STRIDE
+        for own, wider, kept in pieces(len(features), _PIECE, self.reach):
+            low, length = wider.start, -(-(wider.stop - wider.start) // STRIDE) * STRIDE
             shifts = torch.stack([padded[low + i : low + i + length] for i in range(STRIDE)])
             with torch.no_grad():
                 for head, logits in zip(heads, self(shifts), strict=True):
                     rows = logits.log_softmax(-1).transpose(0, 1).flatten(0, 1)
-                    head[begin:stop] = rows[begin - low : stop - low].numpy()
+                    head[own] = rows[kept].numpy()
         return heads
 
     def arrays(self) -> dict[str, Array]:

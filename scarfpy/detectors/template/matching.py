@@ -7,7 +7,8 @@ import numpy as np
 
 from scarfpy.data.lattice import Segments, distinct_rows
 from scarfpy.data.types import Array
-from scarfpy.detectors.common.align import SLACK, Alignment, span_sums
+from scarfpy.detectors.common.align import Alignment
+from scarfpy.detectors.common.spans import SLACK, look_up, span_sums
 from scarfpy.detectors.common.states import PhoneStates
 from scarfpy.detectors.core.protocol import State
 from scarfpy.detectors.template import scores
@@ -128,7 +129,7 @@ class Matcher:
         found = self._search(self._phone_index, frames, precision, spans)
         phones = Hypotheses(segment, spans, initial, final, found)
 
-        word = np.array([self._table.get(w, -2) for w in segments.words])[segments.word]
+        word = look_up(segments, self._table, -2)
         begin, stop = segments.start + padding - 1, segments.end + padding
         searched = np.isin(np.arange(len(word)), segment)
         spans = Spans(

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scarfpy._ext import dtw
+from scarfpy.data.ragged import offsets_of, ranges
 from scarfpy.data.types import Array
 
 _BLOCK = 256
@@ -37,8 +38,7 @@ def outline(frames: Array, spans: Spans, margin: int) -> tuple[Array, Array]:
     first = np.hstack([start - margin, thirds, start + length])
     sizes = np.diff(first, append=start + length + margin)
     flat = sizes.ravel()
-    offsets = np.concatenate([[0], np.cumsum(flat)])
-    rows = np.arange(offsets[-1]) + np.repeat(first.ravel() - offsets[:-1], flat)
+    rows, offsets = ranges(first.ravel(), flat), offsets_of(flat, np.int64)
     shares = np.repeat(1 / np.maximum(flat, 1), flat).astype(np.float32)
     means = csr_array((shares, rows, offsets), (len(flat), len(frames))) @ frames
     means = means.reshape(len(start), 5, frames.shape[1])

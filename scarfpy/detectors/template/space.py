@@ -7,14 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from scarfpy.data.types import Array
-from scarfpy.frontends.framing import stack_frames
+from scarfpy.frontends.framing import is_wide, stack_frames
 
 _POOL_FRAMES = 50_000
 
 
 def _spliced(features: Array) -> Array:
-    """Wide features, such as modulation spectra, already describe a long stretch of time."""
-    return stack_frames(features, (0,) if features.shape[1] > 200 else (-4, -2, 0, 2, 4))
+    return stack_frames(features, (0,) if is_wide(features) else (-4, -2, 0, 2, 4))
 
 
 def fit_projection(
@@ -27,11 +26,8 @@ def fit_projection(
     from scipy.linalg import eigh
 
     width = _spliced(features[0]).shape[1]
-    scatter, sums, counts = (
-        np.zeros((width, width)),
-        np.zeros((n_states, width)),
-        np.zeros(n_states),
-    )
+    scatter, sums = np.zeros((width, width)), np.zeros((n_states, width))
+    counts = np.zeros(n_states)
     for matrix, states in zip(features, labels, strict=True):
         frames, member = _spliced(matrix), states == np.arange(n_states)[:, None]
         scatter += frames.T @ frames

@@ -19,7 +19,7 @@ from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.stream import Stream
 from scarfpy.data.types import FRAME_SHIFT, PathLike
 from scarfpy.data.utterance import Utterance
-from scarfpy.data.words import NON_WORDS, NonWords, strip_variant
+from scarfpy.data.words import NON_WORDS, NonWords, spoken_words
 from scarfpy.errors import ScarfError, require
 from scarfpy.evaluation.plot import words
 from scarfpy.evaluation.plot.figure import SCALE_WIDTH, draw
@@ -80,7 +80,7 @@ def plot_utterance(
     stack: list[Panel] = []
     text, right = None, list[int]()
     if utterance.text is not None:
-        text = non_words.strip(map(strip_variant, utterance.text))
+        text = spoken_words(utterance.text, non_words)
         boxes, right = words.reference_boxes(lattice, posterior, text, non_words)
         stack.append(Row("reference", in_seconds(boxes)))
     if (first := utterance.baseline) is not None:

@@ -12,7 +12,7 @@ from scarfpy.data.lattice import Lattice
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.stream import Stream
 from scarfpy.data.types import FRAME_SHIFT, Array
-from scarfpy.detectors.common.align import check_times
+from scarfpy.detectors.common.spans import check_times
 from scarfpy.detectors.core.fitted import FittedDetector
 from scarfpy.detectors.core.marks import Drawable, Mark
 from scarfpy.detectors.core.recording import Recording
@@ -41,8 +41,9 @@ def spectrogram_panels(
 ) -> list["Spectrogram"]:
     """One for each detector, or a bare one. With a dictionary, detectors follow the best path."""
     id, samples, scale = lattice.id, audio.samples(), frame_shift / FRAME_SHIFT
-    first, last = (np.rint(f * scale).astype(int) for f in (lattice.start, lattice.end))
-    check_times(id, "lattice", first, last, count_frames(len(samples)))
+    segments = lattice.segments()
+    first, last = (np.rint(f * scale).astype(int) for f in (segments.start, segments.end))
+    check_times(id, segments._replace(start=first, end=last), count_frames(len(samples)))
     edges = (np.reshape(hypothesis.spans or (), (-1, 2)) - [1, 0]) * scale
     words = Stream.from_spans(hypothesis.words, edges[:, 0].round() + 1, edges[:, 1].round())
     image, panels = wideband.spectrogram(samples), []

@@ -1,3 +1,0 @@
-from scarfpy.data.types import Array
-
-def adapt(signal: Array, decay: Array, state: Array) -> None: ...
