@@ -17,7 +17,8 @@ from scarfpy.corpus import Corpus
 from scarfpy.crf.decoding import decode
 from scarfpy.data.words import NON_WORDS
 from scarfpy.evaluation.files import Scorer
-from scarfpy.evaluation.rover import ALPHA, NULL_CONFIDENCE, rover_files
+from scarfpy.evaluation.rover import ALPHA, NULL_CONFIDENCE
+from scarfpy.evaluation.rover_files import rover_files
 from scarfpy.formats.hypotheses import write_hypotheses
 from scarfpy.formats.lm import read_lm
 from scarfpy.formats.transcripts import read_transcripts

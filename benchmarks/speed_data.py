@@ -10,7 +10,7 @@ from scarfpy.data.ngram import NgramModel
 from scarfpy.formats.lattices import read_lattices
 from scarfpy.formats.lm import read_lm, write_compiled
 from scarfpy.formats.output import write_bytes
-from scarfpy.formats.text import open_bytes
+from scarfpy.formats.source import open_bytes
 
 
 class Split:

@@ -19,10 +19,10 @@ from scarfpy.errors import UtteranceError as UtteranceError
 from scarfpy.estimator import SegmentalCRF as SegmentalCRF
 from scarfpy.evaluation.plot import plot_utterance as plot_utterance
 from scarfpy.evaluation.report import write_report as write_report
+from scarfpy.evaluation.scoring import oracle_score as oracle_score
+from scarfpy.evaluation.scoring import score as score
 from scarfpy.evaluation.wer import Score as Score
 from scarfpy.evaluation.wer import compare as compare
-from scarfpy.evaluation.wer import oracle_score as oracle_score
-from scarfpy.evaluation.wer import score as score
 from scarfpy.experiment import run_experiment as run_experiment
 from scarfpy.features.protocol import Observations as Observations
 from scarfpy.formats.annotations import write_annotations as write_annotations

@@ -1,7 +1,8 @@
 """The errors that bad input raises. Each message gives the place, the cause and a remedy."""
 
+import difflib
 import importlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from types import ModuleType
 
 
@@ -30,6 +31,29 @@ def report(error: UtteranceError, on_error: OnError) -> None:
     if on_error is None:
         raise error
     on_error(error)
+
+
+def unreadable(path: object, error: OSError) -> ScarfError:
+    return ScarfError(f"{path}: cannot read ({error.strerror}); check the path")
+
+
+def nothing_written() -> ScarfError:
+    """Raise it before an output is closed, so that an empty result replaces no earlier file."""
+    return ScarfError("no utterance could be used, so nothing was written")
+
+
+def listed(items: Iterable[str], most: int = 5) -> str:
+    """The first few items, for a message."""
+    names = list(items)
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")
+
+
+def advise(name: str, known: Iterable[str]) -> str:
+    """The remedy for a name that is not one of `known`."""
+    names = list(known)
+    close = difflib.get_close_matches(name, names, n=1)
+    listed = f"choose from {', '.join(names)}" if names else "it takes none"
+    return f"did you mean {close[0]}?" if close else listed
 
 
 def require(module: str, extra: str) -> ModuleType:

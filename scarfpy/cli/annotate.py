@@ -9,6 +9,7 @@ from scarfpy.annotation import annotate
 from scarfpy.cli.failures import Failures
 from scarfpy.cli.inputs import Inputs, input_options
 from scarfpy.cli.options import features_option, named_texts
+from scarfpy.errors import nothing_written
 from scarfpy.formats.lattices import write_lattices
 
 log = logging.getLogger(__name__)
@@ -45,6 +46,7 @@ def command(
         on_error=failures,
     )
     count = write_lattices(output, lattices, frame_shift=inputs.frame_shift, on_error=failures)
-    failures.require_some(count)
+    if not count:
+        raise nothing_written()
     log.info("wrote %d lattices to %s", count, output)
     failures.exit()

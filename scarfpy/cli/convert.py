@@ -8,6 +8,7 @@ import click
 
 from scarfpy.cli.failures import Failures
 from scarfpy.data.types import FRAME_SHIFT
+from scarfpy.errors import nothing_written
 from scarfpy.formats.lattices import READ_FORMATS, WRITE_FORMATS, read_lattices, write_lattices
 from scarfpy.progress import progress
 
@@ -68,6 +69,7 @@ def command(
     count = write_lattices(
         target, progress(lattices, "lattices"), format=to, on_error=failures, **both
     )
-    failures.require_some(count)
+    if not count:
+        raise nothing_written()
     log.info("wrote %d lattice(s) to %s", count, target)
     failures.exit()

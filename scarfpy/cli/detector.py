@@ -16,6 +16,7 @@ from scarfpy.detectors import Dataset, fit_detector, list_kinds, load_detector, 
 from scarfpy.detectors.core.dataset import LAYOUT
 from scarfpy.detectors.core.kinds import find_kind
 from scarfpy.detectors.core.options import describe, option_values, parse_settings
+from scarfpy.formats.output import check_writable
 
 log = logging.getLogger(__name__)
 
@@ -121,8 +122,7 @@ def fit(
     \b
     scarfpy detector fit mlp --data corpus/train --set frontend=plp -o mlp.det
     """
-    if os.path.isdir(output):
-        raise click.BadParameter(f"{output} is a folder; name a file", param_hint="-o")
+    check_writable(output)
     failures = Failures()
     helper = load_detector(phone_model) if phone_model else None
     data = _dataset(failures, **inputs)
@@ -143,8 +143,6 @@ def run(
     \b
     scarfpy detector run mlp.det --data corpus/test -o evidence/test
     """
-    if os.path.exists(output) and not os.path.isdir(output):
-        raise click.BadParameter(f"{output} is a file; name a folder", param_hint="-o")
     failures = Failures()
     detector = load_detector(model).with_options(parse_settings(settings))
     outputs = run_detector(detector, _dataset(failures, **inputs), output, name=name)

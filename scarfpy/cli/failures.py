@@ -4,7 +4,7 @@ import logging
 
 import click
 
-from scarfpy.errors import ScarfError, UtteranceError
+from scarfpy.errors import UtteranceError
 
 log = logging.getLogger(__name__)
 
@@ -19,11 +19,6 @@ class Failures:
         if error.utterance not in self.utterances:
             self.utterances.add(error.utterance)
             log.error("%s", error)
-
-    def require_some(self, done: int) -> None:
-        """Call before an output is closed, so that an empty result replaces no earlier file."""
-        if not done:
-            raise ScarfError("no utterance could be used, so nothing was written")
 
     def exit(self) -> None:
         """End the command with status 1 if any utterance failed."""

@@ -7,7 +7,7 @@ import click
 
 from scarfpy.cli.convert import reading_options
 from scarfpy.cli.failures import Failures
-from scarfpy.errors import ScarfError
+from scarfpy.errors import ScarfError, listed
 from scarfpy.formats.info import describe
 
 _MOST_ITEMS = 12
@@ -44,6 +44,5 @@ def _show(value: Any) -> str:
     if isinstance(value, dict):
         value = [f"{key}={_show(item)}" for key, item in value.items()]
     if isinstance(value, list):
-        more = f" and {len(value) - _MOST_ITEMS} more" if len(value) > _MOST_ITEMS else ""
-        return ", ".join(map(_show, value[:_MOST_ITEMS])) + more or "none"
+        return listed(map(_show, value), _MOST_ITEMS) or "none"
     return "none" if value is None else str(value)

@@ -7,7 +7,8 @@ import click
 
 from scarfpy.cli.failures import Failures
 from scarfpy.cli.scoring import fold_case_option, non_words_option
-from scarfpy.evaluation.rover import ALPHA, NULL_CONFIDENCE, rover_files
+from scarfpy.evaluation.rover import ALPHA, NULL_CONFIDENCE
+from scarfpy.evaluation.rover_files import rover_files
 
 log = logging.getLogger(__name__)
 

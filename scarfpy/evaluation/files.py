@@ -2,19 +2,19 @@
 
 import logging
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from ctypes import c_float
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.types import FRAME_SHIFT, PathLike
 from scarfpy.data.words import NON_WORDS, NonWords
-from scarfpy.errors import OnError, UtteranceError, report
-from scarfpy.evaluation.pairing import Scored
-from scarfpy.evaluation.wer import Score, Transcripts, match_ids, oracle_score, score
+from scarfpy.errors import OnError
+from scarfpy.evaluation.scoring import match_ids, oracle_score, score
+from scarfpy.evaluation.wer import Score
 from scarfpy.formats import ctm, sniff, stm
-from scarfpy.formats.markup import Alternations, Token, plain_word
 from scarfpy.formats.speakers import read_speakers
 from scarfpy.formats.transcripts import read_references
 
@@ -40,54 +40,34 @@ class Scorer:
     ) -> None:
         self._references = read_references(references)
         self._speakers = None if utt2spk is None else read_speakers(utt2spk)
-        self._sclite = self._references.format in ("stm", "trn") if sclite is None else sclite
-        self._fold_case, self._non_words, self._on_error = fold_case, non_words, on_error
+        self._on_error = on_error
+        self._rules: dict[str, Any] = {
+            "sclite": self._references.format in ("stm", "trn") if sclite is None else sclite,
+            "fold_case": fold_case,
+            "non_words": non_words,
+            "on_error": on_error,
+        }
 
     def score(self, path: PathLike) -> Score:
         """Score a file of hypotheses."""
-        is_ctm = sniff.detect(path) == "ctm"
-        if is_ctm and self._references.format == "stm":
+        if self._references.format == "stm" and sniff.detect(path) == "ctm":
             return self._score_by_time(ctm.read_ctm(path))
-        if is_ctm:
-            hypotheses = ctm.read_ctm(path).map(lambda entries: _scored_tokens(path, entries))
-        else:
-            hypotheses = read_references(path)
+        hypotheses = read_references(path)
         self._warn_of_ignored_segments()
-        return self._score(self._references, hypotheses, self._speakers)
+        return score(self._references, hypotheses, speakers=self._speakers, **self._rules)
 
     def oracle(self, lattices: Iterable[Lattice]) -> Score:
         """Score each lattice's path with the fewest errors."""
         self._warn_of_ignored_segments()
-        return oracle_score(
-            self._references,
-            lattices,
-            speakers=self._speakers,
-            fold_case=self._fold_case,
-            sclite=self._sclite,
-            non_words=self._non_words,
-            on_error=self._on_error,
-        )
-
-    def _score(
-        self, references: Transcripts, hypotheses: Transcripts, speakers: Mapping[str, str] | None
-    ) -> Score:
-        return score(
-            references,
-            hypotheses,
-            speakers=speakers,
-            fold_case=self._fold_case,
-            sclite=self._sclite,
-            non_words=self._non_words,
-            on_error=self._on_error,
-        )
+        return oracle_score(self._references, lattices, speakers=self._speakers, **self._rules)
 
     def _score_by_time(self, heard: ctm.Ctm) -> Score:
-        recordings = self._read_each(stm.index_stm(self._references.path))
+        recordings = dict(stm.index_stm(self._references.path).usable(self._on_error))
         # A file's id shows its channel only where there are several, which may be on one side.
         named = {(parts[0].file, parts[0].channel): id for id, parts in recordings.items()}
         found = {named.get(source, id): id for id, source in heard.sources.items()}
         missing, unscored = match_ids(self._references, found, "hypotheses")
-        entries = self._read_each(heard.map(partial(_with_sound_times, heard.path)))
+        entries = dict(heard.map(partial(_with_sound_times, heard.path)).usable(self._on_error))
         references, hypotheses, speakers = {}, {}, {}
         for id, segments in recordings.items():
             for segment, share in _share_out(segments, entries.get(found.get(id, ""), [])):
@@ -96,24 +76,15 @@ class Scorer:
                     name += "+"
                 if not segment.ignored:
                     references[name] = segment.words
-                    hypotheses[name] = _scored_tokens(heard.path, share)
+                    hypotheses[name] = ctm.ctm_tokens(heard.path, share)
                     speakers[name] = (self._speakers or {}).get(id, segment.speaker)
-        result = self._score(references, hypotheses, speakers)
+        result = score(references, hypotheses, speakers=speakers, **self._rules)
         return replace(result, missing=missing, unscored=unscored)
-
-    def _read_each(self, records: Mapping[str, list]) -> dict[str, list]:
-        usable = {}
-        for id in records:
-            try:
-                usable[id] = records[id]
-            except UtteranceError as error:
-                report(error, self._on_error)
-        return usable
 
     def _warn_of_ignored_segments(self) -> None:
         if self._references.format != "stm":
             return
-        recordings = self._read_each(stm.index_stm(self._references.path))
+        recordings = dict(stm.index_stm(self._references.path).usable(self._on_error))
         if any(segment.ignored for segments in recordings.values() for segment in segments):
             log.warning(
                 "%s: only a CTM is cut by time, so words in ignored segments count as insertions",
@@ -124,17 +95,6 @@ class Scorer:
 def _with_sound_times(path: PathLike, entries: list[ctm.Entry]) -> list[ctm.Entry]:
     ctm.ctm_stream(path, entries, FRAME_SHIFT)  # refuses end times in place of durations
     return entries
-
-
-def _scored_tokens(path: PathLike, entries: Sequence[ctm.Entry]) -> tuple[Token, ...]:
-    """The tokens of CTM entries, each word carrying its confidence."""
-    tokens = Alternations()
-    for entry in entries:
-        if math.isnan(entry.begin):
-            tokens.sign(ctm.ALTERNATION[entry.word])
-        elif entry.word != "@" or not tokens.depth:
-            tokens.word(Scored(plain_word(path, entry.word), entry.confidence))
-    return tokens.finish()
 
 
 def _share_out(

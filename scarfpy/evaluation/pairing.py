@@ -13,17 +13,6 @@ from scarfpy.data.words import NON_WORDS, NonWords, strip_variant
 from scarfpy.formats.markup import Token
 
 
-class Scored(str):
-    """A hypothesis word that carries its confidence."""
-
-    confidence: float | None
-
-    def __new__(cls, word: str, confidence: float | None = None) -> "Scored":
-        scored = super().__new__(cls, word)
-        scored.confidence = confidence
-        return scored
-
-
 class Pair(NamedTuple):
     """One column of an alignment. None stands opposite an inserted or deleted word."""
 

@@ -12,7 +12,7 @@ from scarfpy.data.ngram import NgramModel
 from scarfpy.detectors import fit_detector, load_detector, run_detector
 from scarfpy.detectors.core.kinds import kind_name
 from scarfpy.detectors.core.options import run_options
-from scarfpy.errors import OnError, ScarfError
+from scarfpy.errors import OnError, ScarfError, nothing_written
 from scarfpy.experiment.plan import DetectorPlan, Stage
 from scarfpy.experiment.splits import Splits
 from scarfpy.experiment.steps import Files, Steps
@@ -115,7 +115,7 @@ class Pipeline:
             settings = self._resources(dictionaries, on_error) | dict(stage.decode)
             found = list(decode(Model.load(model), Corpus(**corpus, on_error=on_error), **settings))
             if not found:
-                raise ScarfError("no utterance could be used, so nothing was written")
+                raise nothing_written()
             files = {"text": model.with_name(f"{split}.txt")}
             if all(hypothesis.spans is not None for hypothesis in found):
                 files["ctm"] = model.with_name(f"{split}.ctm")

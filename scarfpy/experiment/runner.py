@@ -1,6 +1,5 @@
 """Running an experiment: every stage's hypotheses first, and only then the scores and report."""
 
-import html
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +8,7 @@ from scarfpy.data.types import PathLike
 from scarfpy.errors import OnError
 from scarfpy.evaluation.files import Scorer
 from scarfpy.evaluation.report import write_report
+from scarfpy.evaluation.report.page import document, el
 from scarfpy.evaluation.wer import Score
 from scarfpy.experiment.pipeline import Pipeline
 from scarfpy.experiment.plan import read_plan
@@ -88,9 +88,6 @@ def _score(splits: Splits, split: str, outputs: Files, on_error: OnError) -> dic
 
 
 def _write_unscored_report(path: Path, title: str) -> None:
+    note = "Neither test nor dev has transcripts, so nothing was scored. See test.txt."
     with write_text(path) as file:
-        file.write(
-            f'<!doctype html><meta charset="utf-8"><title>{html.escape(title)}</title><p>Neither '
-            "test nor dev has transcripts, so nothing was scored. The hypotheses are in test.txt."
-            "</p>\n"
-        )
+        file.write(document(title, [el("p", note)]))

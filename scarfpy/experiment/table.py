@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from types import UnionType
 from typing import Any, get_args, get_origin
 
-from scarfpy.detectors.core.options import advise, convert, describe
-from scarfpy.errors import ScarfError
+from scarfpy.detectors.core.options import convert, describe
+from scarfpy.errors import ScarfError, advise
 
 
 class Table:

@@ -21,7 +21,7 @@ import numpy as np
 
 from scarfpy._ext import mapping
 from scarfpy.data.types import Array, PathLike
-from scarfpy.errors import ScarfError
+from scarfpy.errors import ScarfError, unreadable
 from scarfpy.formats.output import write_bytes
 
 MAGIC = b"SCARFPY\0"
@@ -107,7 +107,7 @@ def _open(path: PathLike) -> IO[bytes]:
     try:
         return open(path, "rb")
     except OSError as error:
-        raise ScarfError(f"{path}: cannot read ({error.strerror}); check the path") from error
+        raise unreadable(path, error) from error
 
 
 def _read_header(path: PathLike, file: IO[bytes]) -> dict[str, Any] | None:

@@ -11,8 +11,7 @@ import logging
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -60,14 +59,17 @@ class Automaton:
 
     def entry(self, id: str | None, options: Options) -> Entry:
         n_arcs = int((self.rows.target >= 0).sum())
-        return Entry(id, self.n_states, n_arcs, partial(_build, self, options))
+        return Entry(id, self.n_states, n_arcs, Builder(self, options))
 
 
-def automaton_of(entry: Entry) -> Automaton:
-    """What an entry of the Kaldi and OpenFst readers holds. A broken one raises its Fault."""
-    if not isinstance(entry.build, partial):
-        entry.build("")
-    return cast(partial, entry.build).args[0]
+class Builder(NamedTuple):
+    """The `build` of an automaton's entry. An LM takes the automaton from it instead."""
+
+    automaton: Automaton
+    options: Options
+
+    def __call__(self, id: str) -> Lattice:
+        return _build(self.automaton, self.options, id)
 
 
 def _build(automaton: Automaton, options: Options, id: str) -> Lattice:
@@ -121,7 +123,7 @@ def _build(automaton: Automaton, options: Options, id: str) -> Lattice:
 def _words(automaton: Automaton, options: Options, labels: Array) -> tuple[list[str], Array]:
     """The words in use, with "no word" first, and each label's index among them."""
     used, index = np.unique(labels, return_inverse=True)
-    ids, symbols = used.tolist(), _symbol_table(automaton, options)
+    ids, symbols = used.tolist(), symbol_table(automaton, options)
     if automaton.labels is not None:
         empty = (EPSILON, "<epsilon>", symbols.get(0) if symbols else None)
         words = [EPSILON if automaton.labels[i] in empty else automaton.labels[i] for i in ids]
@@ -143,7 +145,7 @@ def _words(automaton: Automaton, options: Options, labels: Array) -> tuple[list[
     return [EPSILON, *words], place[index]
 
 
-def _symbol_table(automaton: Automaton, options: Options) -> Mapping[int, str] | None:
+def symbol_table(automaton: Automaton, options: Options) -> Mapping[int, str] | None:
     """The file's own table, or the one that scarfpy wrote beside it, or the user's."""
     if automaton.symbols is not None:
         return automaton.symbols

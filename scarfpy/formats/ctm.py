@@ -70,12 +70,13 @@ def is_comment(first_field: str) -> bool:
 
 
 def ctm_tokens(path: PathLike, entries: Iterable[Entry]) -> tuple[markup.Token, ...]:
+    """The words and alternations. Each word is `Scored` with its confidence."""
     tokens = markup.Alternations()
     for entry in entries:
         if math.isnan(entry.begin):
             tokens.sign(ALTERNATION[entry.word])
         elif entry.word != "@" or not tokens.depth:
-            tokens.word(markup.plain_word(path, entry.word))
+            tokens.word(markup.Scored(markup.plain_word(path, entry.word), entry.confidence))
     return tokens.finish()
 
 

@@ -1,10 +1,9 @@
 """What a transcript, stream, TextGrid or dictionary file holds, for `scarfpy info`."""
 
-from collections.abc import Iterator
-from typing import Any, TypeVar
+from typing import Any
 
 from scarfpy.data.types import PathLike
-from scarfpy.errors import OnError, UtteranceError, report
+from scarfpy.errors import OnError
 from scarfpy.formats import ctm, sniff, stm, textgrid
 from scarfpy.formats.annotations import read_annotations
 from scarfpy.formats.index import ById
@@ -12,8 +11,6 @@ from scarfpy.formats.lexicon import looks_like_lexicon, read_lexicon
 from scarfpy.formats.markup import first_choices
 from scarfpy.formats.streams import read_streams
 from scarfpy.formats.transcripts import read_references
-
-T = TypeVar("T")
 
 
 def describe_text(path: PathLike, *, on_error: OnError = None) -> dict[str, Any]:
@@ -29,13 +26,13 @@ def describe_text(path: PathLike, *, on_error: OnError = None) -> dict[str, Any]
     if format == "textgrid":
         files = textgrid.textgrid_files(textgrid.split_tier(path)[0])
         tiers: dict[str, int] = {}
-        for grid in _good(ById(path, format, files, lambda id: _tiers(files[id])), on_error):
+        for _, grid in ById(path, format, files, lambda id: _tiers(files[id])).usable(on_error):
             for tier in grid:
                 tiers[tier.name] = tiers.get(tier.name, 0) + len(tier.intervals)
         return {"format": format, "utterances": len(files), "tiers": tiers}
     if format == "scarf":
         records = read_annotations(path)
-        sizes = [(len(arcs.word), arcs.names) for arcs in _good(records, on_error)]
+        sizes = [(len(arcs.word), arcs.names) for _, arcs in records.usable(on_error)]
         names = sorted({name for _, listed in sizes for name in listed})
         counts = {"utterances": len(records), "lines": sum(size for size, _ in sizes)}
         return {"format": "annotations", **counts, "annotations": names}
@@ -43,7 +40,7 @@ def describe_text(path: PathLike, *, on_error: OnError = None) -> dict[str, Any]
     stream = format == "scarf-stream"
     texts = read_streams(path).map(lambda s: s.units) if stream else read_references(path)
     count, distinct, good = 0, set(), 0
-    for tokens in _good(texts, on_error):  # type: ignore[misc]
+    for _, tokens in texts.usable(on_error):
         words = list(first_choices(tokens))
         count, good = count + len(words), good + 1
         distinct.update(words)
@@ -60,11 +57,3 @@ def describe_text(path: PathLike, *, on_error: OnError = None) -> dict[str, Any]
 
 def _tiers(files: list[Any]) -> list[textgrid.Tier]:
     return [tier for file in files for tier in textgrid.read_textgrid(file)]
-
-
-def _good(records: ById[T], on_error: OnError) -> Iterator[T]:
-    for id in records:
-        try:
-            yield records[id]
-        except UtteranceError as error:
-            report(error, on_error)

@@ -9,8 +9,9 @@ import numpy as np
 
 from scarfpy._ext import topology
 from scarfpy.data.lattice import Lattice
-from scarfpy.data.types import FRAME_SHIFT, MAX_FRAME, Array, PathLike
-from scarfpy.errors import ScarfError, UtteranceError
+from scarfpy.data.types import FRAME_SHIFT, Array, PathLike
+from scarfpy.errors import ScarfError, UtteranceError, listed
+from scarfpy.formats.times import check_frame_shift, to_frames
 
 log = logging.getLogger(__name__)
 
@@ -43,9 +44,12 @@ class Fault(Exception):
         super().__init__(reason)
         self.reason, self.line = reason, line
 
-    def of(self, id: str, path: PathLike) -> UtteranceError:
+    def at(self, path: PathLike) -> str:
         place = path if self.line is None else f"{path}, line {int(self.line)}"
-        return UtteranceError(id, f"{place}: {self.reason}")
+        return f"{place}: {self.reason}"
+
+    def of(self, id: str, path: PathLike) -> UtteranceError:
+        return UtteranceError(id, self.at(path))
 
 
 def broken(id: str | None, fault: Exception) -> Entry:
@@ -87,8 +91,7 @@ class Options:
     def __post_init__(self) -> None:
         if self.slf_times not in (None, "start", "end"):
             raise ScarfError(f"slf_times is {self.slf_times!r}; use 'start' or 'end'")
-        if not 0 < self.frame_shift < np.inf:
-            raise ScarfError(f"the frame shift is {self.frame_shift}; give seconds, such as 0.01")
+        check_frame_shift(self.frame_shift)
 
     def say(self, kind: str, message: str, level: int = logging.WARNING) -> None:
         """Log only the first message of each kind."""
@@ -98,21 +101,22 @@ class Options:
 
     def frames(self, seconds: Array) -> Array:
         """The number of frames before each time."""
-        refuse(np.abs(seconds) >= MAX_FRAME * self.frame_shift, None, "a time is out of range")
-        return np.rint(seconds / self.frame_shift).astype(np.int64)
+        try:
+            return to_frames(seconds, self.frame_shift)
+        except ScarfError as error:
+            raise Fault(str(error)) from None
 
     def warn_lost(self, lattice: Lattice, kept: tuple[str, ...], format: str) -> None:
         """Warn, once for each name, about the annotations that a format cannot hold."""
         lost = [n for n in lattice.annotations if n not in kept and f"lost {n}" not in self.said]
         if lost:
             self.said.update(f"lost {name}" for name in lost)
-            names = ", ".join(lost[:5]) + (f" and {len(lost) - 5} more" if len(lost) > 5 else "")
             log.warning(
                 "%s holds only %s, so this is left out: %s. The formats scarf and slf hold every "
                 "annotation",
                 format,
                 " and ".join(kept),
-                names,
+                listed(lost),
             )
 
 

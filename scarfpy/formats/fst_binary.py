@@ -16,10 +16,8 @@ from scarfpy.data.ragged import starts_of
 from scarfpy.data.types import Array, PathLike
 from scarfpy.formats.automata import Automaton, Rows
 from scarfpy.formats.entries import MAX_COUNT, Entry, Fault, Options, broken
-from scarfpy.formats.source import read_blocks
-from scarfpy.formats.text import normalize
-
-MAGIC = b"\xd6\xfd\xb2\x7e"
+from scarfpy.formats.source import OPENFST, read_blocks
+from scarfpy.formats.text import from_bytes
 
 _SYMBOLS_MAGIC = 2125658996
 _LONGEST_STRING = 2**16
@@ -57,7 +55,7 @@ class _Source:
 
     def find_magic(self) -> bytes | None:
         """Moves to the next FST, and returns up to 4 kB of what came before it."""
-        while (found := self.data.find(MAGIC, self.at)) < 0:
+        while (found := self.data.find(OPENFST, self.at)) < 0:
             self.at = max(self.at, len(self.data) - 4096)
             if not self.extend():
                 return None
@@ -84,7 +82,7 @@ class _Fields:
         (size,) = self.numbers("i")
         if not 0 <= size <= _LONGEST_STRING:
             raise _damaged(f"it declares a string of {size} bytes")
-        return _decode(bytes(self.take(size)))
+        return from_bytes(bytes(self.take(size)))
 
     def symbols(self) -> dict[int, str]:
         if self.numbers("i") != (_SYMBOLS_MAGIC,):
@@ -103,11 +101,11 @@ def read(path: PathLike, options: Options) -> Iterator[Entry]:
             key = _KEY.search(before[-1000:])
             if not lost and before[: -len(key[0]) if key else None].strip():
                 yield broken(None, _damaged(f"what follows {id} is not a lattice"))
-            id = _decode(key[1]) if key else None
+            id = from_bytes(key[1]) if key else None
             try:
                 automaton = _next_automaton(path, source)
             except Fault as fault:
-                source.at, lost = source.at + len(MAGIC), True
+                source.at, lost = source.at + len(OPENFST), True
                 yield broken(id, fault)
             else:
                 lost = False
@@ -132,7 +130,7 @@ def _next_automaton(path: PathLike, source: _Source) -> Automaton:
 
 
 def _parse(path: PathLike, fields: _Fields, whole: bool) -> Automaton:
-    fields.take(len(MAGIC))
+    fields.take(len(OPENFST))
     fst_type, arc_type = fields.string(), fields.string()
     version, flags, _, start, n_states, n_arcs = fields.numbers("iiQqqq")
     if arc_type not in _ARC_TYPES:
@@ -195,13 +193,6 @@ def _count(value: int, what: str) -> int:
     if not 0 <= value <= MAX_COUNT:
         raise _damaged(f"it declares {value} {what}, and the limit is {MAX_COUNT}")
     return value
-
-
-def _decode(text: bytes) -> str:
-    try:
-        return normalize(text.decode())
-    except UnicodeDecodeError:
-        return text.decode("latin-1")
 
 
 def _damaged(reason: str) -> Fault:

@@ -3,8 +3,6 @@
 import itertools
 import json
 import math
-import os
-import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import fields
 from pathlib import Path
@@ -14,9 +12,9 @@ import numpy as np
 
 from scarfpy.data.hypothesis import Hypothesis
 from scarfpy.data.types import FRAME_SHIFT, PathLike
-from scarfpy.errors import OnError, ScarfError, UtteranceError, report
+from scarfpy.errors import OnError, ScarfError, UtteranceError, nothing_written, report
 from scarfpy.formats.ctm import ctm_lines
-from scarfpy.formats.output import write_text
+from scarfpy.formats.output import file_of, write_folder, write_text
 from scarfpy.formats.textgrid import Tier, textgrid_text
 from scarfpy.formats.times import check_frame_shift
 from scarfpy.formats.transcripts import one_field, transcript_text
@@ -68,7 +66,7 @@ def _texts(
         empty = False
         yield hypothesis.id, text
     if empty:
-        raise ScarfError("no utterance could be used, so nothing was written")
+        raise nothing_written()
 
 
 def _text(hypothesis: Hypothesis, format: str, frame_shift: float) -> str:
@@ -121,26 +119,16 @@ def _tiers(
 
 
 def _write_folder(folder: Path, texts: Iterable[tuple[str, str]], on_error: OnError) -> int:
-    if folder.exists() and not folder.is_dir():
-        raise ScarfError(f"{folder}: TextGrids go into a folder, but this is a file; name another")
-    try:
-        folder.parent.mkdir(parents=True, exist_ok=True)
-        near = folder if folder.is_dir() else folder.parent
-        staging = tempfile.TemporaryDirectory(".partial", ".", near)
-    except OSError as error:
-        raise ScarfError(f"{folder}: cannot write ({error.strerror}); choose another") from error
-    with staging as staged:
+    count = 0
+    with write_folder(folder) as staging:
         for id, text in texts:
-            file = Path(staged, os.fsdecode(f"{id}.TextGrid".encode()))
-            if "/" in id or id.startswith(".") or len(id.encode()) > 240 or file.exists():
+            file = file_of(id, ".TextGrid", staging)
+            if file is None or file.exists():
                 reason = "this id is repeated or cannot be a file name; rename it, or write ctm"
                 report(UtteranceError(id, reason), on_error)
             else:
                 file.write_text(text, encoding="utf-8")
-        names = os.listdir(staged)
-        if not names:
-            raise ScarfError("no utterance could be used, so nothing was written")
-        folder.mkdir(exist_ok=True)
-        for name in names:
-            os.replace(Path(staged, name), folder / name)
-    return len(names)
+                count += 1
+        if not count:
+            raise nothing_written()
+    return count

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import IO, Any, Generic, NamedTuple, TypeVar
 
 from scarfpy.data.types import PathLike
-from scarfpy.errors import ScarfError, UtteranceError
+from scarfpy.errors import OnError, ScarfError, UtteranceError, report
 from scarfpy.formats.records import split_records, unclosed
 from scarfpy.formats.source import rereadable
 from scarfpy.formats.text import read_chunks, split_fields
@@ -34,6 +34,14 @@ class ById(Mapping[str, T], Generic[T]):
 
     def map(self, convert: Callable[[T], U]) -> "ById[U]":
         return ById(self.path, self.format, self._ids, lambda id: convert(self._load(id)))
+
+    def usable(self, on_error: OnError) -> Iterator[tuple[str, T]]:
+        """The items, less those that are malformed, which go to `on_error`."""
+        for id in self:
+            try:
+                yield id, self[id]
+            except UtteranceError as error:
+                report(error, on_error)
 
     def __getitem__(self, id: str) -> T:
         if id not in self._ids:

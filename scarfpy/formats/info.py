@@ -13,15 +13,14 @@ from scarfpy.formats.describe import describe_text
 from scarfpy.formats.entries import Options
 from scarfpy.formats.lattices import NotLatticeError, find_lattices
 from scarfpy.formats.lm import describe_lm
-from scarfpy.formats.source import rereadable
+from scarfpy.formats.source import open_bytes, rereadable
 from scarfpy.formats.symbols import is_id
-from scarfpy.formats.text import open_bytes, read_lines, split_fields
+from scarfpy.formats.text import AUDIO, read_lines, split_fields
 from scarfpy.formats.textgrid import split_tier, textgrid_files
 from scarfpy.progress import progress
 
 Description = dict[str, Any]
 
-_AUDIO = re.compile(rb"(?s)RIFF....WAVE|fLaC[\0\x80]|OggS\0|NIST_1A\n")
 _NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)(e[-+]?[0-9]+)?")
 
 
@@ -119,7 +118,7 @@ def _mostly_bad(found: Description) -> bool:
 
 def _describe_audio(path: PathLike) -> Description | None:
     with open_bytes(path) as file:
-        if not _AUDIO.match(file.read(16)):
+        if not re.match(AUDIO, file.read(16)):
             return None
     import soundfile
 

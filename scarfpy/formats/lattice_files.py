@@ -13,10 +13,9 @@ from lzma import LZMAError
 from typing import IO
 
 from scarfpy.data.types import PathLike
-from scarfpy.errors import ScarfError
-from scarfpy.formats.fst_binary import MAGIC
-from scarfpy.formats.source import rereadable
-from scarfpy.formats.text import normalize, open_bytes
+from scarfpy.errors import ScarfError, unreadable
+from scarfpy.formats.source import OPENFST, open_bytes, rereadable
+from scarfpy.formats.text import from_file_name
 
 _EXTENSIONS = re.compile(r"(?i)(?<=.)(\.(slf|lat|lattice|htk|scarf|fst|ark|jsonl?|txt|gz))+$")
 _LATTICE_NAME = re.compile(r"(?i)(\.(slf|lat|lattice|scarf|fst)|^lat\.\d+)(\.txt)?(\.gz)?$")
@@ -68,7 +67,7 @@ def file_id(path: PathLike) -> str:
     stem = _EXTENSIONS.sub("", name)
     if name[len(stem) :] in ("", ".gz"):
         stem = re.sub(r"(?<=.)\.[a-z]{1,8}$", "", stem)
-    return normalize(os.fsencode(stem).decode(errors="replace"))
+    return from_file_name(stem)
 
 
 def named_like_a_lattice(path: PathLike) -> bool:
@@ -76,9 +75,9 @@ def named_like_a_lattice(path: PathLike) -> bool:
 
 
 def binary_format(head: bytes) -> str | None:
-    if head.startswith(MAGIC):
+    if head.startswith(OPENFST):
         return "fst"
-    return "kaldi" if re.match(rb"\s*\S+ (\0B)?" + MAGIC, head) else None
+    return "kaldi" if re.match(rb"\s*\S+ (\0B)?" + OPENFST, head) else None
 
 
 def text_format(head: bytes) -> str | None:
@@ -124,7 +123,7 @@ def _walk(folder: PathLike, above: tuple[str, ...] = ()) -> Iterator[PathLike]:
     try:
         entries = sorted(os.scandir(folder), key=lambda entry: _natural(entry.name))
     except OSError as error:
-        raise ScarfError(f"{folder}: cannot read ({error.strerror}); check the path") from error
+        raise unreadable(folder, error) from error
     for entry in entries:
         if _HIDDEN.search(entry.name):
             continue

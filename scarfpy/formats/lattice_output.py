@@ -3,7 +3,6 @@
 import itertools
 import os
 import sys
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import nullcontext
 from pathlib import Path
@@ -14,7 +13,7 @@ from scarfpy.errors import OnError, ScarfError, UtteranceError, report
 from scarfpy.formats import fst_writers, scarf, slf_writer
 from scarfpy.formats.entries import Options
 from scarfpy.formats.lattice_files import file_id
-from scarfpy.formats.output import write_bytes
+from scarfpy.formats.output import file_of, write_bytes, write_folder
 from scarfpy.formats.symbols import Numbering, table_beside
 
 _SUFFIXES = {
@@ -95,26 +94,19 @@ class _Writer:
 
     def to_folder(self, folder: Path, lattices: Iterable[Lattice]) -> int:
         """Files are moved in only when all are written, so the input may be the same folder."""
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            reason = f"cannot make this folder ({error.strerror}); choose another path"
-            raise ScarfError(f"{folder}: {reason}") from error
         count = 0
-        with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as staging:
+        with write_folder(folder) as staging:
             for lattice in lattices:
                 numbering = self.numbering if self.numbering.path else Numbering(None)
                 for id, key, data in self._encode_all([lattice], numbering):
-                    path = Path(staging, id + _SUFFIXES[self.format])
-                    if not _is_file_name(id, path) or path.exists():
+                    path = file_of(id, _SUFFIXES[self.format], staging)
+                    if path is None or file_id(path) != id or path.exists():
                         reason = "this id cannot name a file of its own; write a single file"
                         report(UtteranceError(id, reason), self.on_error)
                         continue
                     path.write_bytes(key + data if self.format == "kaldi" else data)
                     self._write_table(path, numbering)
                     count += 1
-            for file in Path(staging).iterdir():
-                file.replace(folder / file.name)
         return count
 
     def _encode_all(
@@ -151,8 +143,3 @@ class _Writer:
         ):
             with write_bytes(beside) as file:
                 file.write(numbering.encode())
-
-
-def _is_file_name(id: str, path: Path) -> bool:
-    plain = not id.startswith(".") and "/" not in id and "\0" not in id
-    return plain and len(os.fsencode(path.name)) < 240 and file_id(path) == id

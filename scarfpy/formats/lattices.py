@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.types import FRAME_SHIFT, PathLike
-from scarfpy.errors import OnError, ScarfError, UtteranceError, report
+from scarfpy.errors import OnError, ScarfError, UtteranceError, listed, report
 from scarfpy.formats import fst_binary, fst_text, lattice_files, nbest, scarf, slf, sphinx
 from scarfpy.formats.entries import Entry, Fault, Options, broken
 from scarfpy.formats.lattice_output import WRITE_FORMATS, write_lattices
-from scarfpy.formats.text import BinaryFileError, open_bytes, read_chunks
+from scarfpy.formats.source import open_bytes
+from scarfpy.formats.text import BinaryFileError, read_chunks
 
 __all__ = ["READ_FORMATS", "WRITE_FORMATS", "find_lattices", "read_lattices", "write_lattices"]
 
@@ -122,7 +123,7 @@ def _read_files(
                 yield Found(id, file, format or "", broken(id, Fault(fault)))
     skipped = [name for name in skipped if not name.endswith("words.txt")]
     if skipped and n_read:
-        names = ", ".join(skipped[:3]) + (", ..." if len(skipped) > 3 else "")
+        names = listed(skipped, 3)
         options.say("skipped", f"{path}: skipped {len(skipped)} file(s) of other kinds: {names}")
 
 

@@ -14,7 +14,7 @@ from scarfpy.data.words import NON_WORDS, strip_variant
 from scarfpy.errors import ScarfError
 from scarfpy.formats import sniff
 from scarfpy.formats.output import write_text
-from scarfpy.formats.text import normalize, read_lines, split_fields
+from scarfpy.formats.text import from_bytes, read_lines, split_fields
 
 log = logging.getLogger(__name__)
 
@@ -95,10 +95,7 @@ def _without_output_symbol(units: list[str]) -> list[str]:
 def _unescape(word: str) -> str:
     """HTK writes `\\'CAUSE`, and bytes outside ASCII in octal."""
     raw = _ESCAPE.sub(lambda m: m[1] if len(m[1]) == 1 else bytes([int(m[1], 8)]), word.encode())
-    try:
-        return normalize(raw.decode())
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", "replace")
+    return from_bytes(raw)
 
 
 def _without_comments(entries: list[Entry]) -> list[Entry]:

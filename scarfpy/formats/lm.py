@@ -9,14 +9,13 @@ from scarfpy.data.types import PathLike
 from scarfpy.errors import ScarfError
 from scarfpy.formats.arpa import is_arpa, read_arpa
 from scarfpy.formats.arrayfile import MAGIC, load_arrays, save_arrays, stored_kind
-from scarfpy.formats.source import open_bytes, rereadable
+from scarfpy.formats.source import OPENFST, open_bytes, rereadable
 
 KIND = "language model"
 VERSION = 1
 FORMATS = ("compiled", "fst", "fst-text")
 
 _CHECKSUM_UP_TO = 16 << 20  # bytes; reading a larger file whole would undo the point of mapping it
-_OPENFST = b"\xd6\xfd\xb2\x7e"
 _FST_ARC = re.compile(rb"(\xef\xbb\xbf)?\s*\d+[ \t]+\d+[ \t]+\S")
 _FOREIGN = {
     rb"mmap lm http://kheafield": "a KenLM binary; give the ARPA file that it was built from",
@@ -43,7 +42,7 @@ def read_lm(path: PathLike, *, words: PathLike | None = None, verify: bool = Fal
     if _is_fst(path, head):
         from scarfpy.formats.lm_fst import read_fst
 
-        return read_fst(path, binary=head.startswith(_OPENFST), words=words)
+        return read_fst(path, binary=head.startswith(OPENFST), words=words)
     return read_arpa(path)
 
 
@@ -100,7 +99,7 @@ def _head(path: PathLike) -> bytes:
 
 
 def _is_fst(path: PathLike, head: bytes) -> bool:
-    return head.startswith(_OPENFST) or (bool(_FST_ARC.match(head)) and not is_arpa(path))
+    return head.startswith(OPENFST) or (bool(_FST_ARC.match(head)) and not is_arpa(path))
 
 
 def _foreign(head: bytes) -> str | None:

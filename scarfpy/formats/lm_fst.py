@@ -11,7 +11,7 @@ from scarfpy.data.types import Array, PathLike
 from scarfpy.data.words import EPSILON
 from scarfpy.errors import ScarfError, require
 from scarfpy.formats import fst_binary, fst_text
-from scarfpy.formats.automata import Automaton, automaton_of
+from scarfpy.formats.automata import Automaton, Builder, symbol_table
 from scarfpy.formats.entries import Fault, Options
 from scarfpy.formats.fst_writers import compile_binary
 from scarfpy.formats.lm_acceptor import BACK_OFF, Acceptor, from_acceptor, to_acceptor
@@ -114,28 +114,28 @@ def _only_automaton(path: PathLike, binary: bool) -> Automaton:
         entries = list(fst_binary.read(path, options))
     else:
         entries = list(fst_text.read_fst(path, read_chunks(path), options))
+    builders = [entry.build for entry in entries]
     try:
-        automata = [automaton_of(entry) for entry in entries]
+        for build in builders:
+            if not isinstance(build, Builder):
+                build("")  # a broken entry raises its Fault
     except Fault as fault:
-        place = path if fault.line is None else f"{path}, line {int(fault.line)}"
-        raise ScarfError(f"{place}: {fault.reason.replace('lattice', 'FST')}") from None
-    if len(automata) != 1:
+        raise ScarfError(
+            Fault(fault.reason.replace("lattice", "FST"), fault.line).at(path)
+        ) from None
+    if len(builders) != 1 or not isinstance(builders[0], Builder):
         raise ScarfError(f"{path}: expected one FST, but this holds {len(entries)}; check the path")
-    return automata[0]
+    return builders[0].automaton
 
 
 def _symbols(automaton: Automaton, words: PathLike | None) -> Mapping[int, str]:
     """The file's own words, or those that scarfpy wrote beside it, or the user's."""
     if automaton.labels is not None:
         return dict(enumerate(automaton.labels))
-    symbols = automaton.symbols
+    symbols = symbol_table(automaton, Options(words))
     if symbols is None:
-        if os.path.isfile(beside := table_beside(automaton.path)):
-            words = beside
-        if words is None:
-            raise ScarfError(
-                f"{automaton.path}: the words of this FST are numbers; give their symbol table "
-                "with --words"
-            )
-        symbols = read_symbols(words)
+        raise ScarfError(
+            f"{automaton.path}: the words of this FST are numbers; give their symbol table "
+            "with --words"
+        )
     return {**symbols, 0: EPSILON}

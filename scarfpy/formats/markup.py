@@ -15,6 +15,17 @@ _TAG = re.compile(r"(?<=[^\\;]);.*")
 _SIGNS = re.compile(r"([{}/])")
 
 
+class Scored(str):
+    """A hypothesis word that carries its confidence."""
+
+    confidence: float | None
+
+    def __new__(cls, word: str, confidence: float | None = None) -> "Scored":
+        scored = super().__new__(cls, word)
+        scored.confidence = confidence
+        return scored
+
+
 class Alternations:
     """Builds tokens from words and the three signs that open, divide and close an alternation."""
 

@@ -1,12 +1,9 @@
 """N-best lists as JSON Lines: a line is one hypothesis, or one utterance with a list of them.
 
-    {"id": "u1", "text": "a cat", "scores": {"am": -3.2, "ctc": -4.0}}
-    {"id": "u2", "nbest": [{"words": [{"word": "a", "start": 0.1, "end": 0.3}], "am": -1.0}]}
-
-Hypotheses share their beginnings in a tree, and each ends with a wordless arc that has its scores.
+{"id": "u1", "text": "a cat", "scores": {"am": -3.2, "ctc": -4.0}}
+{"id": "u2", "nbest": [{"words": [{"word": "a", "start": 0.1, "end": 0.3}], "am": -1.0}]}
 """
 
-import itertools
 import json
 import logging
 import math
@@ -18,11 +15,10 @@ from typing import Any
 
 import numpy as np
 
-from scarfpy.data.lattice import Lattice
 from scarfpy.data.types import PathLike
-from scarfpy.data.words import EPSILON
-from scarfpy.formats.entries import LATTICE_LM, MAX_VALUES, Entry, Fault, Options, broken
-from scarfpy.formats.text import normalize, read_chunks, split_fields
+from scarfpy.formats.entries import LATTICE_LM, Entry, Fault, Options, broken
+from scarfpy.formats.nbest_tree import Candidate, Word, build
+from scarfpy.formats.text import from_json, number_lines, read_chunks, split_fields
 
 _ID_KEYS = ("id", "utt", "utt_id", "utterance", "utterance_id", "key")
 _LIST_KEYS = ("nbest", "n_best", "hypotheses", "hyps", "alternatives")
@@ -47,10 +43,6 @@ _NOT_SCORES = frozenset(
     ]
 )
 _DECIMAL = re.compile(r"[-+]?[0-9]+(\.[0-9]*)?([eE][-+]?[0-9]+)?")
-_SILENCE = "<sil>"
-
-_Word = tuple[str, int, int]  # with its first and last frame: 1 and 0 if there are no times
-_Hypothesis = tuple[list[_Word], dict[str, float]]
 
 
 def read(path: PathLike, chunks: Iterable[bytes], options: Options) -> Iterator[Entry]:
@@ -84,13 +76,12 @@ class _BadLine(ValueError):
 
 
 def _items(chunks: Iterable[bytes]) -> Iterator[tuple[int, Any]]:
-    lines = (line for chunk in chunks for line in chunk[:-1].decode().split("\n"))
-    is_first = True
-    for number, line in enumerate(lines, 1):
+    lines, is_first = number_lines(chunks), True
+    for number, line in lines:
         if not line.strip() or line.lstrip().startswith("#"):
             continue
         if is_first and (line.lstrip().startswith("[") or line.strip() == "{"):
-            yield from _document("\n".join(itertools.chain([line], lines)), number)
+            yield from _document("\n".join([line, *(rest for _, rest in lines)]), number)
             return
         is_first = False
         try:
@@ -125,16 +116,11 @@ def _id(item: Any) -> str | None:
     if isinstance(item, _BadLine):
         return item.id
     id = _first(item, _ID_KEYS) if isinstance(item, dict) else None
-    return _clean(str(id)).strip() or None if type(id) in (str, int) else None
-
-
-def _clean(text: str) -> str:
-    """JSON's escapes can spell what no text file holds."""
-    return normalize(text.encode(errors="replace").decode().replace("\0", "\ufffd"))
+    return from_json(str(id)).strip() or None if type(id) in (str, int) else None
 
 
 def _entry(path: PathLike, id: str, items: list[tuple[int, Any]], options: Options) -> Entry:
-    hypotheses: list[_Hypothesis] = []
+    hypotheses: list[Candidate] = []
     for line, item in items:
         try:
             if isinstance(item, _BadLine):
@@ -152,7 +138,7 @@ def _entry(path: PathLike, id: str, items: list[tuple[int, Any]], options: Optio
     if not hypotheses:
         return broken(id, Fault("the list of hypotheses is empty", items[0][0]))
     n_words = sum(len(words) for words, _ in hypotheses)
-    return Entry(id, n_words + 2, n_words + len(hypotheses), partial(_build, hypotheses))
+    return Entry(id, n_words + 2, n_words + len(hypotheses), partial(build, hypotheses))
 
 
 def _is_number(value: Any) -> bool:
@@ -177,7 +163,7 @@ def _scores(path: PathLike, hypothesis: dict[str, Any], options: Options) -> dic
         for key, value in hypothesis.items()
         if key not in _NOT_SCORES and _is_number(value)
     }
-    scores = {_clean(key): _number(value, key) for key, value in {**loose, **named}.items()}
+    scores = {from_json(key): _number(value, key) for key, value in {**loose, **named}.items()}
     if "lm" in scores:  # `lm` is the feature of the LM that does the rescoring
         if LATTICE_LM in scores:
             raise Fault(f'the score "lm" is read as {LATTICE_LM}, which is there too; rename one')
@@ -186,13 +172,13 @@ def _scores(path: PathLike, hypothesis: dict[str, Any], options: Options) -> dic
     return scores
 
 
-def _words(hypothesis: dict[str, Any], options: Options) -> list[_Word]:
+def _words(hypothesis: dict[str, Any], options: Options) -> list[Word]:
     items = _first(hypothesis, ("words", *_TEXT_KEYS))
     if isinstance(items, str):
         items = [items]
     if not isinstance(items, list):
         raise Fault('a hypothesis needs "text" (a string) or "words" (a list)')
-    words: list[_Word] = []
+    words: list[Word] = []
     for item in items:
         text = _first(item, ("word", "text")) if isinstance(item, dict) else item
         if not isinstance(text, str):
@@ -203,50 +189,5 @@ def _words(hypothesis: dict[str, Any], options: Options) -> list[_Word]:
             first, last = (options.frames(seconds) + (1, 0)).tolist()
             if seconds[0] < 0 or seconds[1] < seconds[0]:
                 raise Fault(f"{text!r} starts at {seconds[0]:g} s and ends at {seconds[1]:g} s")
-        words += ((word, first, last) for word in split_fields(_clean(text)))
+        words += ((word, first, last) for word in split_fields(from_json(text)))
     return words
-
-
-def _build(hypotheses: list[_Hypothesis], id: str) -> Lattice:
-    duration = max((last for words, _ in hypotheses for _, _, last in words), default=0)
-    if duration and any(words and not words[-1][2] for words, _ in hypotheses):
-        raise Fault("only some hypotheses have word times; give them to all or none")
-    children: dict[tuple[int, _Word], int] = {}
-    leaves = []
-    for words, _ in hypotheses:
-        state = 0
-        for word in _with_pauses(words, duration):
-            state = children.setdefault((state, word), len(children) + 1)
-        leaves.append(state)
-    last, names = len(children) + 1, list(hypotheses[0][1])
-    arcs = [(source, target, *word) for (source, word), target in children.items()]
-    arcs += ((leaf, last, EPSILON, duration + 1, duration) for leaf in leaves)
-    if len(arcs) * len(names) > MAX_VALUES:
-        raise Fault(f"words times scores pass the limit of {MAX_VALUES}; shorten the list")
-    sources, targets, labels, starts, ends = zip(*arcs, strict=True)
-    zeros = np.zeros(len(children))
-    return Lattice.from_arcs(
-        id,
-        labels,
-        starts if duration else None,
-        ends if duration else None,
-        source=sources,
-        target=targets,
-        annotations={n: np.append(zeros, [s[n] for _, s in hypotheses]) for n in names},
-        initial=0,
-        finals=[last],
-    )
-
-
-def _with_pauses(words: list[_Word], duration: int) -> Iterator[_Word]:
-    """Every hypothesis covers the whole utterance, so that a word it leaves out can count."""
-    time = 0
-    for word in words:
-        if duration and not word[2] and time:
-            raise Fault("only some words have times; give them to all or none")
-        if word[1] > time + 1:
-            yield _SILENCE, time + 1, word[1] - 1
-        yield word
-        time = word[2]
-    if time < duration:
-        yield _SILENCE, time + 1, duration

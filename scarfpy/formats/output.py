@@ -6,6 +6,7 @@ import os
 import secrets
 import shutil
 import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -57,9 +58,32 @@ def write_text(path: PathLike | None) -> Iterator[IO[str]]:
             text.detach()
 
 
-def check_writable(path: PathLike) -> None:
-    """Fail now, rather than after the long job whose result goes there."""
+@contextmanager
+def write_folder(folder: Path) -> Iterator[Path]:
+    """Give a scratch folder, whose files move into `folder` only if the block ends well."""
+    check_writable(folder, folder=True)
+    nearest = next(place for place in (folder, *folder.absolute().parents) if place.exists())
+    with tempfile.TemporaryDirectory(".partial", ".", nearest) as staging:
+        yield Path(staging)
+        for file in Path(staging).iterdir():
+            folder.mkdir(parents=True, exist_ok=True)
+            file.replace(folder / file.name)
+
+
+def file_of(id: str, suffix: str, folder: Path) -> Path | None:
+    """An utterance's own file, whatever the locale; None if the id cannot name a visible one."""
+    name = f"{id}{suffix}".encode(errors="replace")
+    if not id or id[0] == "." or {"/", "\0"} & set(id) or len(name) >= 240:
+        return None
+    return folder / os.fsdecode(name)
+
+
+def check_writable(path: PathLike, *, folder: bool = False) -> None:
+    """Fail now, rather than after the long job whose result goes to this file or folder."""
     target = Path(path).absolute()
     nearest = next(place for place in (target, *target.parents) if place.exists())
-    if nearest.is_dir() == (nearest == target) or not os.access(nearest, os.W_OK):
-        raise ScarfError(f"{path}: cannot write a file there; choose another path")
+    if nearest.is_dir() != (folder or nearest != target) or not os.access(nearest, os.W_OK):
+        what = "folder" if folder else "file"
+        found = f"{nearest} is a {'folder' if nearest.is_dir() else 'file'}"
+        reason = found if os.access(nearest, os.W_OK) else f"{nearest} is read-only"
+        raise ScarfError(f"{path}: cannot write a {what} there ({reason}); choose another path")

@@ -5,7 +5,7 @@ from functools import lru_cache
 from urllib.parse import quote
 
 from scarfpy.formats.entries import AM, LATTICE_LM, POSTERIOR
-from scarfpy.formats.text import normalize
+from scarfpy.formats.text import from_bytes
 
 LONG_HEADER = {"VERSION": "V", "UTTERANCE": "U", "SUBLAT": "S", "NODES": "N", "LINKS": "L"}
 LONG_FIELDS = {
@@ -35,10 +35,7 @@ def unescape(text: str) -> str:
     if "\\" not in text:
         return text
     raw = _ESCAPE.sub(lambda m: bytes([int(m[1], 8)]) if len(m[1]) == 3 else m[1], text.encode())
-    try:
-        return normalize(raw.decode())
-    except UnicodeDecodeError:
-        return raw.decode("latin-1")
+    return from_bytes(raw)
 
 
 def escape(text: str) -> str:

@@ -12,7 +12,10 @@ from pathlib import Path
 from typing import IO, Any
 
 from scarfpy.data.types import PathLike
-from scarfpy.errors import ScarfError
+from scarfpy.errors import ScarfError, unreadable
+
+OPENFST = b"\xd6\xfd\xb2\x7e"
+"""How a binary FST starts."""
 
 _GZIP = b"\x1f\x8b"
 _FIRST_BLOCK = 2**16  # small, because telling the format reads no further
@@ -31,7 +34,7 @@ def read_blocks(path: PathLike) -> Generator[bytes, None, None]:
                 yield head
                 yield from iter(lambda: file.read(_BLOCK), b"")
         except OSError as error:
-            raise _unreadable(path, error) from error
+            raise unreadable(path, error) from error
 
 
 def open_bytes(path: PathLike) -> io.BufferedReader:
@@ -55,7 +58,7 @@ def rereadable(path: PathLike) -> PathLike:
                 status = os.fstat(pipe.fileno())
             _copies[_identity(status)] = copy.name
     except OSError as error:
-        raise _unreadable(path, error) from error
+        raise unreadable(path, error) from error
     return _copies[_identity(status)]
 
 
@@ -91,11 +94,7 @@ def _open(path: PathLike) -> IO[bytes]:
     try:
         return open(rereadable(path), "rb")
     except OSError as error:
-        raise _unreadable(path, error) from error
-
-
-def _unreadable(path: PathLike, error: OSError) -> ScarfError:
-    return ScarfError(f"{path}: cannot read ({error.strerror}); check the path")
+        raise unreadable(path, error) from error
 
 
 def _gunzip(path: PathLike, packed: bytes, file: IO[bytes]) -> Iterator[bytes]:

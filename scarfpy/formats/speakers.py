@@ -11,7 +11,7 @@ def read_speakers(path: PathLike) -> dict[str, str]:
         fields = split_fields(line)
         if fields and (len(fields) != 2 or speakers.setdefault(*fields) != fields[1]):
             raise ScarfError(
-                f"{path}:{number}: expected one `ID SPEAKER` for each utterance; give utt2spk, not "
-                "spk2utt"
+                f"{path}, line {number}: expected one `ID SPEAKER` for each utterance; give "
+                "utt2spk, not spk2utt"
             )
     return speakers

@@ -16,7 +16,7 @@ from scarfpy.data.lattice import Lattice
 from scarfpy.data.types import PathLike
 from scarfpy.data.words import EPSILON, NON_WORDS, strip_variant
 from scarfpy.formats.entries import AM, MAX_COUNT, Entry, Fault, Options, broken
-from scarfpy.formats.text import split_fields
+from scarfpy.formats.text import number_lines, split_fields
 
 _DEFAULT_BASE = 1.0001
 _SECTIONS = ("Frames", "Nodes", "Initial", "Final", "BestSegAscr", "Edges", "End")
@@ -34,16 +34,16 @@ class _File:
 
 def read(path: PathLike, chunks: Iterable[bytes], options: Options) -> Iterator[Entry]:
     try:
-        file = _parse(line for chunk in chunks for line in chunk[:-1].decode().split("\n"))
+        file = _parse(chunks)
     except Fault as fault:
         yield broken(None, fault)
     else:
         yield Entry(None, len(file.nodes), len(file.edges), partial(_build, path, file, options))
 
 
-def _parse(lines: Iterable[str]) -> _File:
+def _parse(chunks: Iterable[bytes]) -> _File:
     file, section = _File(), ""
-    for number, line in enumerate(lines, 1):
+    for number, line in number_lines(chunks):
         fields = split_fields(line)
         try:
             if not fields or fields[0].startswith("#"):

@@ -16,24 +16,15 @@ from contextlib import closing
 
 from scarfpy.data.types import PathLike
 from scarfpy.errors import ScarfError
-from scarfpy.formats.source import open_bytes, read_blocks
-
-__all__ = [
-    "MAX_LINE",
-    "BinaryFileError",
-    "first_lines",
-    "normalize",
-    "open_bytes",
-    "read_chunks",
-    "read_lines",
-    "split_fields",
-    "warn_once",
-]
+from scarfpy.formats.source import read_blocks
 
 log = logging.getLogger(__name__)
 
 MAX_LINE = 2**26
 """The longest line, in bytes."""
+
+AUDIO = rb"(?s)RIFF....WAVE|fLaC[\0\x80]|OggS\0|NIST_1A\n"
+"""How an audio file starts."""
 
 _BOMS = {
     codecs.BOM_UTF32_LE: "utf-32-le",  # before UTF-16's, which is its first half
@@ -48,7 +39,7 @@ _NOT_TEXT = {
     rb"\x1f\x8b": "gzipped twice; unpack it once",
     rb"PK\x03\x04": "a zip archive or an office document; unpack it, or save it as plain text",
     rb"(?s).{257}ustar(\0|  \0)": "a tar archive; unpack it",
-    rb"RIFF....WAVE|fLaC[\0\x80]|OggS\0|NIST_1A\n": "audio, not text; check the path",
+    AUDIO: "audio, not text; check the path",
     rb"SCARFPY\0": "a file that scarfpy stored, such as a model, not text; check the path",
     rb"ooBinaryFile": "a binary Praat file; save it from Praat as a text file",
     rb"\{\\rtf1": "rich text; save it as plain text",
@@ -82,13 +73,13 @@ def read_chunks(path: PathLike) -> Iterator[bytes]:
 
 def read_lines(path: PathLike) -> Iterator[tuple[int, str]]:
     """Each line, blank ones included, without its line end and with its number, from 1."""
-    lines = (chunk.decode().split("\n")[:-1] for chunk in read_chunks(path))
+    return number_lines(read_chunks(path))
+
+
+def number_lines(chunks: Iterable[bytes]) -> Iterator[tuple[int, str]]:
+    """As `read_lines`, of what `read_chunks` gives."""
+    lines = (chunk.decode().split("\n")[:-1] for chunk in chunks)
     return enumerate(itertools.chain.from_iterable(lines), 1)
-
-
-def first_lines(path: PathLike, count: int) -> list[str]:
-    """The first `count` lines that are not blank, for telling formats apart."""
-    return list(itertools.islice((line for _, line in read_lines(path) if line.strip()), count))
 
 
 def split_fields(line: str) -> list[str]:
@@ -102,10 +93,26 @@ def split_fields(line: str) -> list[str]:
 
 
 def normalize(text: str) -> str:
-    """The form in which readers give text. For what does not pass through `read_chunks`: file
-    names, JSON escapes and the strings in binary files.
-    """
+    """The form in which readers give text."""
     return unicodedata.normalize("NFC", text.replace("\ufeff", ""))
+
+
+def from_bytes(word: bytes) -> str:
+    """A word of a binary file, or one that was written with escapes, as `read_chunks` gives it."""
+    try:
+        return normalize(word.decode())
+    except UnicodeDecodeError:
+        return _legacy(word)
+
+
+def from_json(text: str) -> str:
+    """JSON's escapes can spell what no text file holds: NUL, and half a surrogate pair."""
+    return normalize(text.encode(errors="replace").decode().replace("\0", "\ufffd"))
+
+
+def from_file_name(name: str) -> str:
+    """A file's name as text, whatever the locale."""
+    return from_bytes(os.fsencode(name))
 
 
 def warn_once(path: PathLike, kind: str, message: str) -> None:
@@ -213,7 +220,7 @@ def _recode(path: PathLike, word: bytes) -> bytes:
     try:
         word.decode()
     except UnicodeDecodeError:
-        text = codecs.charmap_decode(word.removeprefix(codecs.BOM_UTF8), "strict", _LEGACY)[0]  # type: ignore[arg-type]
+        text = _legacy(word)
         warn_once(
             path,
             "encoding",
@@ -222,3 +229,7 @@ def _recode(path: PathLike, word: bytes) -> bytes:
         )
         return text.encode()
     return word
+
+
+def _legacy(word: bytes) -> str:
+    return "".join(_LEGACY[byte] for byte in word.removeprefix(codecs.BOM_UTF8))

@@ -12,7 +12,7 @@ from scarfpy.data.types import PathLike
 from scarfpy.data.words import strip_variant
 from scarfpy.errors import ScarfError
 from scarfpy.formats.index import ById
-from scarfpy.formats.text import normalize, read_chunks, split_fields
+from scarfpy.formats.text import from_file_name, normalize, read_chunks, split_fields
 from scarfpy.formats.times import stream_from_seconds
 
 log = logging.getLogger(__name__)
@@ -72,14 +72,14 @@ def split_tier(path: PathLike) -> tuple[PathLike, str | None]:
 def textgrid_files(path: PathLike) -> dict[str, list[Path]]:
     """The file itself or the TextGrids under a folder, by utterance id."""
     if not Path(path).is_dir():
-        name = _name(Path(path))
+        name = from_file_name(Path(path).name)
         id = _EXTENSION.sub("", name) if _EXTENSION.search(name) else name.partition(".")[0]
         return {id: [Path(path)]}
     files: dict[str, list[Path]] = {}
     for file in sorted(Path(path).rglob("*")):
         hidden = any(part.startswith(".") for part in file.relative_to(path).parts)
         if _EXTENSION.search(file.name) and not hidden:
-            files.setdefault(_EXTENSION.sub("", _name(file)), []).append(file)
+            files.setdefault(_EXTENSION.sub("", from_file_name(file.name)), []).append(file)
     return files
 
 
@@ -122,11 +122,6 @@ def textgrid_text(tiers: Sequence[Tier]) -> str:
     listed = [{**common, "name": t.name, "entries": t.intervals or [(0, end, "")]} for t in tiers]
     grid = {"xmin": 0, "xmax": end, "tiers": listed}
     return textgrid_io.getTextgridAsStr(grid, "long_textgrid", includeBlankSpaces=True)
-
-
-def _name(file: Path) -> str:
-    """The name as UTF-8, whatever the locale."""
-    return normalize(os.fsencode(file.name).decode(errors="replace"))
 
 
 def _choose(path: PathLike, tiers: list[Tier], named: str | None, preferred: Sequence[str]) -> Tier:

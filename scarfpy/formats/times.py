@@ -34,8 +34,8 @@ def stream_from_seconds(
     units: list[str], begin: ArrayLike, end: ArrayLike, frame_shift: float
 ) -> Stream:
     """Round both ends, so that spans which touch still do. A span is at least one frame long."""
-    first = _frames(begin, frame_shift) + 1
-    return Stream.from_spans(units, first, np.maximum(_frames(end, frame_shift), first))
+    first = to_frames(begin, frame_shift) + 1
+    return Stream.from_spans(units, first, np.maximum(to_frames(end, frame_shift), first))
 
 
 def format_seconds(frames: int, frame_shift: float) -> str:
@@ -44,7 +44,8 @@ def format_seconds(frames: int, frame_shift: float) -> str:
     return f"{whole}.{fraction.rstrip('0'):0<2}"
 
 
-def _frames(seconds: ArrayLike, frame_shift: float) -> Array:
+def to_frames(seconds: ArrayLike, frame_shift: float) -> Array:
+    """The number of frames before each time."""
     values = np.asarray(seconds, np.float64)
     if not np.all(np.abs(values) < (MAX_FRAME - 2) * frame_shift):
         raise ScarfError(f"a time lies past frame {MAX_FRAME}; times must be in seconds")

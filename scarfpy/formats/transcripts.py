@@ -4,7 +4,7 @@ import itertools
 import json
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 from scarfpy.data.types import PathLike
@@ -13,10 +13,9 @@ from scarfpy.errors import ScarfError
 from scarfpy.formats import ctm, sniff, stm, textgrid, trn
 from scarfpy.formats.index import ById, Index, bad_line, index_records
 from scarfpy.formats.markup import Token, first_choices
-from scarfpy.formats.output import write_text
-from scarfpy.formats.records import id_line, read_records
+from scarfpy.formats.records import read_records
 from scarfpy.formats.streams import parse_stream
-from scarfpy.formats.text import normalize, split_fields, warn_once
+from scarfpy.formats.text import from_json, split_fields, warn_once
 
 
 def read_transcripts(path: PathLike) -> ById[tuple[str, ...]]:
@@ -28,7 +27,7 @@ def read_transcripts(path: PathLike) -> ById[tuple[str, ...]]:
     def words(tokens: tuple[Token, ...]) -> tuple[str, ...]:
         if not all(isinstance(token, str) for token in tokens):
             warn_once(path, "alternations", "using the first choice of each alternation")
-        return tuple(map(strip_variant, first_choices(tokens)))
+        return tuple(strip_variant(str(word)) for word in first_choices(tokens))
 
     return read_references(path).map(words)
 
@@ -57,20 +56,8 @@ def read_references(path: PathLike) -> ById[tuple[Token, ...]]:
     )
 
 
-def write_transcripts(
-    path: PathLike | None, transcripts: Mapping[str, Sequence[str]], *, format: str = "text"
-) -> None:
-    """Write words by id as "text" (`id word ...`), "trn" or "scarf"."""
-    if format not in ("text", "trn", "scarf"):
-        raise ScarfError(f"transcripts cannot be written as {format!r}; choose text, trn or scarf")
-    with write_text(path) as file:
-        file.writelines(transcript_text(id, words, format) for id, words in transcripts.items())
-
-
 def transcript_text(id: str, words: Iterable[str], format: str) -> str:
     words = [one_field(word) for word in words]
-    if format == "scarf":
-        return f"{id_line(id)}{' '.join(['<s>', *words, '</s>'])}\n.\n"
     if format == "trn":
         return trn.trn_line(one_field(id), words)
     return " ".join([one_field(id), *words]) + "\n"
@@ -109,15 +96,11 @@ def _read_json(path: PathLike) -> ById[tuple[Token, ...]]:
         words = [words] if isinstance(words, str) else words
         if not isinstance(words, list) or not all(isinstance(word, str) for word in words):
             raise ScarfError(f'{path}, line {piece.line}: "words" must be a list of strings')
-        return tuple(split_fields(_from_json(" ".join(words))))
+        return tuple(split_fields(from_json(" ".join(words))))
 
     index = Index(path)
-    index.add_lines(lambda number, text: _from_json(str(parse(number, text)["id"])))
+    index.add_lines(lambda number, text: from_json(str(parse(number, text)["id"])))
     return ById(path, "json", index.places, load)
-
-
-def _from_json(text: str) -> str:
-    return normalize(text.encode(errors="replace").decode())  # JSON allows half a surrogate pair
 
 
 def _read_scarf(path: PathLike, format: str) -> ById[tuple[Token, ...]]:

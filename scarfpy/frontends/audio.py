@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from scarfpy.data.types import Array, PathLike, frozen
-from scarfpy.errors import OnError, ScarfError, UtteranceError, report
-from scarfpy.formats.text import normalize, read_lines
+from scarfpy.errors import OnError, ScarfError, UtteranceError, report, unreadable
+from scarfpy.formats.folders import by_id, files_under
+from scarfpy.formats.text import from_file_name, read_lines
 from scarfpy.frontends.cache import cached
 
 SAMPLE_RATE = 16000
@@ -28,22 +29,16 @@ def find_audio(path: PathLike, *, on_error: OnError = None) -> dict[str, Path]:
     """
     place = Path(path)
     if place.is_dir():
-        files = sorted(f for f in place.rglob("[!.]*") if f.suffix.lower() in SUFFIXES)
-        pairs = [(normalize(file.stem), file) for file in files]
+        pairs = files_under(place, SUFFIXES)
     elif not place.exists():
         raise ScarfError(f"{path}: no such file or folder; check the path")
     elif ".scp" in place.suffixes[-2:]:
         pairs = _read_scp(place, on_error)
     else:
-        pairs = [(normalize(place.stem), place)]
+        pairs = [(from_file_name(place.stem), place)]
     if not pairs:
         raise ScarfError(f"{path}: found no audio files ({' '.join(SUFFIXES)}); check the path")
-    found: dict[str, Path] = {}
-    for id, file in pairs:
-        if id in found:
-            raise ScarfError(f"{path}: {found[id]} and {file} are both {id}; rename one")
-        found[id] = file
-    return found
+    return by_id(path, pairs)
 
 
 def _read_scp(path: Path, on_error: OnError) -> list[tuple[str, Path]]:
@@ -51,13 +46,15 @@ def _read_scp(path: Path, on_error: OnError) -> list[tuple[str, Path]]:
     for number, line in read_lines(path):
         fields = line.strip().split(maxsplit=1)
         if len(fields) == 1:
-            raise ScarfError(f"{path}:{number}: expected `ID FILE`, but found only {fields[0]!r}")
+            raise ScarfError(
+                f"{path}, line {number}: expected `ID FILE`, but found only {fields[0]!r}"
+            )
         if not fields:
             continue
         id, name = fields
         if name.endswith("|"):
             reason = "is a command, which scarfpy never runs; write its output to a file"
-            report(UtteranceError(id, f"{path}:{number} {reason} and name that"), on_error)
+            report(UtteranceError(id, f"{path}, line {number} {reason} and name that"), on_error)
         else:
             # Kaldi takes names from the working folder; a portable list, from its own.
             beside = path.parent / name
@@ -77,7 +74,7 @@ def read_audio(path: PathLike, *, rate: int = SAMPLE_RATE) -> Array:
                 blocks.append(_mix_down(block, path))
             return resample(np.concatenate(blocks), sound.samplerate, rate)
     except OSError as error:
-        raise ScarfError(f"{path}: cannot read ({error.strerror}); check the path") from error
+        raise unreadable(path, error) from error
     except soundfile.SoundFileError as error:
         reason = getattr(error, "error_string", str(error)).rstrip(".")
         raise ScarfError(f"{path}: not readable as audio ({reason}); convert it to WAV") from error
@@ -155,5 +152,4 @@ class Audio:
             with self._source.open("rb") as file:
                 return hashlib.file_digest(file, "sha256").hexdigest()
         except OSError as error:
-            reason = f"{self._source}: cannot read ({error.strerror}); check the path"
-            raise UtteranceError(self.id, reason) from error
+            raise UtteranceError(self.id, str(unreadable(self._source, error))) from error

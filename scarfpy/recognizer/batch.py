@@ -9,10 +9,10 @@ from pathlib import Path
 
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.types import FRAME_SHIFT, PathLike
-from scarfpy.errors import OnError, ScarfError, UtteranceError, report
+from scarfpy.errors import OnError, ScarfError, UtteranceError, listed, report
 from scarfpy.formats.ctm import ctm_lines
 from scarfpy.formats.lexicon import write_lexicon
-from scarfpy.formats.output import write_text
+from scarfpy.formats.output import check_writable, write_text
 from scarfpy.formats.text import normalize, split_fields
 from scarfpy.formats.transcripts import read_transcripts, transcript_text
 from scarfpy.frontends.audio import find_audio
@@ -117,9 +117,7 @@ def _find_utterances(audio: PathLike, on_error: OnError) -> dict[str, Path]:
 
 def _check_output(folder: Path, ids: Collection[str], inputs: Iterable[PathLike | None]) -> None:
     """Refuse, before the slow part, a folder that cannot be written or where work would be lost."""
-    nearest = next(place for place in (folder, *folder.absolute().parents) if place.exists())
-    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-        raise ScarfError(f"{folder}: cannot write a folder here; choose another output path")
+    check_writable(folder, folder=True)
     outputs = {os.path.realpath(folder / name) for name in ("text", "lexicon.txt", "lm.arpa.gz")}
     for path in inputs:
         if path is not None and os.path.realpath(path) in outputs:
@@ -127,7 +125,7 @@ def _check_output(folder: Path, ids: Collection[str], inputs: Iterable[PathLike 
     present = {path.name for path in (folder / "lattices").glob("[!.]*")}
     if others := present - {f"{id}{_SUFFIX}" for id in ids}:
         raise ScarfError(
-            f"{folder} holds the lattices of other audio ({models.some(others)}), whose 1-best "
+            f"{folder} holds the lattices of other audio ({listed(sorted(others))}), whose 1-best "
             "and alignments would be overwritten; choose another folder"
         )
 
@@ -136,12 +134,12 @@ def _read_text(path: PathLike, ids: Collection[str], on_error: OnError) -> Trans
     transcripts = read_transcripts(path)
     if ids and not any(id in transcripts for id in ids):
         raise ScarfError(
-            f"{path}: none of its ids ({models.some(transcripts)}) is that of an audio file "
-            f"({models.some(ids)}); start each line with the file's name, less its extension"
+            f"{path}: none of its ids ({listed(sorted(transcripts))}) is that of an audio file "
+            f"({listed(sorted(ids))}); start each line with the file's name, less its extension"
         )
     if unused := set(transcripts).difference(ids):
         log.warning(
-            "%s: %d transcript(s) have no audio: %s", path, len(unused), models.some(unused)
+            "%s: %d transcript(s) have no audio: %s", path, len(unused), listed(sorted(unused))
         )
     found = {}
     for id in ids:
@@ -166,8 +164,8 @@ def _job(
     words = list(filter(is_spoken, transcripts[id]))
     if unknown := {word for word in words if word not in known}:
         reason = (
-            f"not aligned: cannot guess how to say {models.some(unknown)}; spell out numerals and "
-            "symbols, or add them to a dictionary"
+            f"not aligned: cannot guess how to say {listed(sorted(unknown))}; spell out "
+            "numerals and symbols, or add them to a dictionary"
         )
         report(UtteranceError(id, reason), on_error)
         return worker.Job(id, audio, None)

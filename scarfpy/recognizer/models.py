@@ -3,7 +3,7 @@
 import gzip
 import logging
 import shutil
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import IO, cast
 
@@ -14,19 +14,14 @@ from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.ngram import BACKOFF, NgramModel
 from scarfpy.data.types import PathLike
 from scarfpy.data.words import NON_WORDS
-from scarfpy.errors import ScarfError
+from scarfpy.errors import ScarfError, listed
 from scarfpy.formats.lexicon import read_lexicon
 from scarfpy.formats.lm import read_lm
 from scarfpy.formats.output import write_bytes
-from scarfpy.formats.text import open_bytes
+from scarfpy.formats.source import open_bytes
 from scarfpy.recognizer import trie
 
 log = logging.getLogger(__name__)
-
-
-def some(items: Collection[str]) -> str:
-    """The first few of `items`, for a message."""
-    return ", ".join(sorted(items)[:8]) + (", ..." if len(items) > 8 else "")
 
 
 def load_dictionary(path: PathLike) -> Lexicon:
@@ -39,7 +34,7 @@ def load_dictionary(path: PathLike) -> Lexicon:
     ]
     usable = [(word, phones) for word, phones in entries if phones and PHONES.issuperset(phones)]
     if len(usable) < len(entries) or not usable:
-        unknown = some({phone for _, phones in entries for phone in phones} - PHONES)
+        unknown = listed(sorted({phone for _, phones in entries for phone in phones} - PHONES))
         if 2 * len(usable) <= len(entries):
             raise ScarfError(
                 f"{path}: only {len(usable)} of {len(entries)} pronunciations can be used "
@@ -71,13 +66,13 @@ def stage_lm(path: PathLike, folder: Path, lexicon: Lexicon) -> Path:
     missing = words - lexicon.keys()
     if missing == words:
         raise ScarfError(
-            f"{path}: none of its words ({some(words)}) is in the dictionary; match their case, "
-            "or give a dictionary for them with --dict"
+            f"{path}: none of its words ({listed(sorted(words))}) is in the dictionary; match "
+            "their case, or give a dictionary for them with --dict"
         )
     if missing:
         log.warning(
             "%s: %d word(s) are not in the dictionary, so they cannot be recognised: %s",
-            *(path, len(missing), some(missing)),
+            *(path, len(missing), listed(sorted(missing))),
         )
     return staged
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.words import NON_WORDS
-from scarfpy.recognizer.models import some
+from scarfpy.errors import listed
 from scarfpy.recognizer.spelling import LetterToSound
 
 log = logging.getLogger(__name__)
@@ -43,7 +43,7 @@ def respell(transcripts: Transcripts, lexicon: Lexicon) -> Transcripts:
         log.warning(
             "changed the case or punctuation of %d distinct word(s) of the transcripts to match "
             "the dictionary: %s",
-            *(len(spellings), some([f"{old} -> {new}" for old, new in spellings.items()])),
+            *(len(spellings), listed(f"{old} -> {spellings[old]}" for old in sorted(spellings))),
         )
     return {
         id: tuple(filter(None, (spellings.get(word, word) for word in words)))
@@ -63,7 +63,7 @@ def add_missing(transcripts: Transcripts, lexicon: Lexicon) -> Lexicon:
         log.warning(
             "guessed the pronunciation of %d word(s) outside the dictionary; they are the last "
             "lines of lexicon.txt: %s",
-            *(len(guesses), some(guesses)),
+            *(len(guesses), listed(guesses)),
         )
-    listed = [(word, phones) for word, variants in lexicon.items() for phones in variants]
-    return Lexicon([*listed, *guesses.items()])
+    known = [(word, phones) for word, variants in lexicon.items() for phones in variants]
+    return Lexicon([*known, *guesses.items()])

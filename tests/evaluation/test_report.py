@@ -7,7 +7,7 @@ from scarfpy.crf.model import Model
 from scarfpy.evaluation.changes import side_by_side
 from scarfpy.evaluation.report import write_report
 from scarfpy.evaluation.report.charts import Axis
-from scarfpy.evaluation.wer import score
+from scarfpy.evaluation.scoring import score
 
 ODD = '<i>&amp;"$x'
 

@@ -12,7 +12,8 @@ from scarfpy.data.hypothesis import Hypothesis
 from scarfpy.data.lattice import Lattice
 from scarfpy.errors import ScarfError
 from scarfpy.evaluation.files import Scorer
-from scarfpy.evaluation.wer import compare, oracle_score, score
+from scarfpy.evaluation.scoring import oracle_score, score
+from scarfpy.evaluation.wer import compare
 from scarfpy.formats.lattices import read_lattices
 from scarfpy.formats.transcripts import read_transcripts
 

@@ -89,7 +89,7 @@ def test_damage_is_named(tmp_path, content, cause):
 def test_a_missing_file_or_a_folder_is_named(tmp_path):
     for path in (tmp_path / "absent", tmp_path):
         with pytest.raises(ScarfError, match="cannot read"):
-            text.open_bytes(path)
+            source.open_bytes(path)
 
 
 def test_lines_are_limited(tmp_path, small_blocks, monkeypatch):
@@ -104,7 +104,7 @@ def test_lines_are_limited(tmp_path, small_blocks, monkeypatch):
 def test_open_bytes_unpacks_members_and_padding(tmp_path, small_blocks):
     data = random.Random(0).randbytes(500)
     (tmp_path / "f").write_bytes(gzip.compress(data) + gzip.compress(b"") + PACKED + bytes(90))
-    with text.open_bytes(tmp_path / "f") as file:
+    with source.open_bytes(tmp_path / "f") as file:
         assert file.read(7) + file.read() == data + gzip.decompress(PACKED)
 
 
@@ -116,6 +116,6 @@ def test_a_pipe_can_be_read_twice():
             file.write(CLEAN.encode() * 5000)
 
     threading.Thread(target=feed).start()
-    assert text.first_lines(f"/dev/fd/{out}", 1) == CLEAN.split("\n")[:1]
+    assert next(text.read_lines(f"/dev/fd/{out}")) == (1, CLEAN.split("\n")[0])
     assert read(f"/dev/fd/{out}") == CLEAN * 5000
     os.close(out)

@@ -15,7 +15,7 @@ from scarfpy.formats.hypotheses import FORMATS, write_hypotheses
 from scarfpy.formats.records import read_records
 from scarfpy.formats.stm import read_stm
 from scarfpy.formats.streams import read_streams
-from scarfpy.formats.transcripts import read_references, read_transcripts, write_transcripts
+from scarfpy.formats.transcripts import read_references, read_transcripts
 
 SAME = {
     "text": "u1 café au(2)\n\nu2\tlait \n",
@@ -212,8 +212,8 @@ def test_hypotheses_that_a_format_cannot_hold_fail_alone(tmp_path):
     assert [path.name for path in tmp_path.rglob("*.TextGrid")] == ["u1.TextGrid"]
 
 
-def test_scarf_transcripts_read_back(tmp_path):
-    write_transcripts(tmp_path / "t", {"u.tr": ["#1", "."], "v": []}, format="scarf")
+def test_scarf_transcripts_may_hold_what_looks_like_their_framing(tmp_path):
+    (tmp_path / "t").write_text("u.tr.dc\n<s> #1 . </s>\n.\nv\n<s> </s>\n.\n")
     expected = {"u.tr": ("<s>", "#1", ".", "</s>"), "v": ("<s>", "</s>")}
     assert dict(read_transcripts(tmp_path / "t")) == expected
 

@@ -132,7 +132,7 @@ def test_a_real_word_that_no_link_carries_is_kept(read):
         ("S=2 E=3", "S=3 E=1", "cyclic"),
         ("I=2 ", "I=1 ", "defined twice"),
         ("I=2 t=0.03", "I=2", "line 7: this node has no time"),
-        ("t=0.09", "t=1e30", "out of range"),
+        ("t=0.09", "t=1e30", "must be in seconds"),
         ("lmscale=12.0", "start=8", "start=8 is not a node"),
         ("lmscale=12.0", "base=1", "base"),
         ("lmscale=12.0", "SUBLAT=digits", "grammar"),

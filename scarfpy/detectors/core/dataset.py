@@ -13,11 +13,11 @@ from scarfpy.data.stream import Stream
 from scarfpy.data.types import FRAME_SHIFT, Array, PathLike
 from scarfpy.detectors.core.recording import ANSWERS, PARTS, Example, Recording
 from scarfpy.errors import OnError, ScarfError, UtteranceError, report
+from scarfpy.formats.folders import by_id, files_under
 from scarfpy.formats.lattices import read_lattices
 from scarfpy.formats.lexicon import read_lexicon
 from scarfpy.formats.speakers import read_speakers
 from scarfpy.formats.streams import read_streams
-from scarfpy.formats.text import normalize
 from scarfpy.formats.transcripts import read_transcripts
 from scarfpy.frontends.audio import Audio, find_audio
 
@@ -155,7 +155,7 @@ class Dataset:
             files = find_audio(path, on_error=self.on_error)
             return {id: Audio(file, id=id, cache=self.cache) for id, file in files.items()}
         if part == "posteriors":
-            return {normalize(file.stem): file for file in sorted(path.rglob("[!.]*.npy"))}
+            return by_id(path, files_under(path, [".npy"]))
         if part == "lattice":
             lattices = self._read_lattices(path, on_error=self.on_error)
             return {lattice.id: lattice for lattice in lattices}

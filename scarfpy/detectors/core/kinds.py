@@ -11,9 +11,8 @@ import re
 from importlib import metadata
 from pathlib import Path
 
-from scarfpy.detectors.core.options import advise
 from scarfpy.detectors.core.protocol import Detector
-from scarfpy.errors import ScarfError
+from scarfpy.errors import ScarfError, advise
 
 GROUP = "scarfpy.detectors"
 _MARK = re.compile(r"^DETECTOR\b", re.MULTILINE)

@@ -4,7 +4,6 @@ A field may be a bool, int, float, str, Path, Literal or `tuple[X, ...]`, and an
 """
 
 import dataclasses
-import difflib
 import math
 import os
 import types
@@ -14,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
-from scarfpy.errors import ScarfError
+from scarfpy.errors import ScarfError, advise
 
 T = TypeVar("T")
 
@@ -71,14 +70,6 @@ def make_options(cls: type[T], values: Mapping[str, Any], kind: str) -> T:
             if number is not None and high is not None and number > high:
                 raise ScarfError(f"{place} must be at most {high}, not {number}")
     return cls(**checked)
-
-
-def advise(name: str, known: Iterable[str]) -> str:
-    """The remedy for a name that is not one of `known`."""
-    names = list(known)
-    close = difflib.get_close_matches(name, names, n=1)
-    listed = f"choose from {', '.join(names)}" if names else "it takes none"
-    return f"did you mean {close[0]}?" if close else listed
 
 
 def convert(value: Any, hint: Any) -> Any:

@@ -10,9 +10,10 @@ from scarfpy.data.stream import Stream
 from scarfpy.data.types import Array, PathLike
 from scarfpy.detectors.core.dataset import Dataset
 from scarfpy.detectors.core.fitted import FittedDetector
-from scarfpy.errors import ScarfError
+from scarfpy.errors import ScarfError, nothing_written
 from scarfpy.formats.annotations import write_annotations
 from scarfpy.formats.lexicon import write_lexicon
+from scarfpy.formats.output import check_writable
 from scarfpy.formats.streams import write_streams
 
 
@@ -42,6 +43,7 @@ def run_detector(
     """
     prefix = name or detector.name
     check_name(prefix)
+    check_writable(folder, folder=True)
     data.require(detector.needs, f"running {detector.name}")
     streams: dict[str, dict[str, Stream]] = {}
     annotated: list[tuple[Lattice, Mapping[str, Array]]] = []
@@ -53,7 +55,7 @@ def run_detector(
         if evidence.annotations:
             annotated.append((recording.lattice, evidence.annotations))
     if not count:
-        raise ScarfError("no utterance could be used, so nothing was written")
+        raise nothing_written()
 
     def named(key: str) -> str:
         return f"{prefix}_{key}" if key else prefix

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 from scarfpy.detectors.common.frames import FrameOptions
-from scarfpy.detectors.core.options import advise, option
+from scarfpy.detectors.core.options import option
 from scarfpy.detectors.multiband.analysis import FEATURES
-from scarfpy.errors import ScarfError
+from scarfpy.errors import ScarfError, advise
 from scarfpy.frontends.subband import FILTERS
 
 MERGED = ("sync", "sum", "mlp", "nn")

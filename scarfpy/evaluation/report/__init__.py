@@ -6,10 +6,11 @@ from xml.etree.ElementTree import Element
 
 from scarfpy import __version__
 from scarfpy.data.types import PathLike
+from scarfpy.errors import listed
 from scarfpy.evaluation import bootstrap
 from scarfpy.evaluation.report import charts, mistakes, training
 from scarfpy.evaluation.report.page import Content, document, el, table
-from scarfpy.evaluation.wer import Comparison, Score, compare, listed
+from scarfpy.evaluation.wer import Comparison, Score, compare
 from scarfpy.formats.output import write_text
 
 _SPEAKERS = 200
