@@ -6,13 +6,13 @@
 test on held-out speakers in noise; with --dev they use the tuning takes.
 """
 
-import argparse
 import tempfile
 from pathlib import Path
 
 import digits
 import numpy as np
 import soundfile
+from common import parser_for, read_sentences, run_script
 
 from scarfpy.data.alignment import edit_distance
 from scarfpy.detectors import Audio, Example, features, fit_detector
@@ -27,9 +27,7 @@ NOISES = ("white", "pink", "babble")
 
 
 def read_speech():
-    """One sentence for each training speaker of LibriSpeech."""
-    files = sorted((digits.corpus("librispeech") / "train" / "audio").glob("*.opus"))
-    return [Audio(file) for file in {f.name.split("-")[0]: f for f in files}.values()]
+    return [Audio(file) for file in read_sentences()]
 
 
 def optimise(args):
@@ -144,7 +142,7 @@ def hac(args):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser = parser_for(__doc__)
     parser.add_argument("table", choices=["optimise", "cepstra", "hac"])
     parser.add_argument("--dev", action="store_true", help="test on the tuning takes")
     parser.add_argument("--set", action="append", default=[], help="NAME=VALUE, for hac")
@@ -154,4 +152,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    run_script(main)

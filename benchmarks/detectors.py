@@ -7,7 +7,6 @@ figures come from two CRFs, each fitted on half of dev's speakers and scored on 
 those, with --dev-only. The kind `none` gives the row without a detector.
 """
 
-import argparse
 import hashlib
 import json
 import logging
@@ -20,6 +19,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from common import corpus, parser_for, run_script
 
 import scarfpy
 from scarfpy.detectors import Audio, Dataset, Evidence, fit_detector, load_detector
@@ -156,7 +156,7 @@ def word_errors(args, observed, alone, lm, lexicons):
 
 
 def parse_arguments():
-    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser = parser_for(__doc__)
     add = parser.add_argument
     add("kind")
     add("--set", action="append", default=[], metavar="NAME=VALUE", help="an option of the kind")
@@ -172,9 +172,7 @@ def parse_arguments():
     add("--lexicalise", action="append", default=[], metavar="KEY", help="a weight for each word")
     add("--eer", metavar="KEY", help="the annotation to measure; by default the first")
     args = parser.parse_args()
-    if "SCARFPY_SHARED" not in os.environ:
-        parser.error("set SCARFPY_SHARED to the folder that holds corpora/librispeech")
-    args.data = Path(os.environ["SCARFPY_SHARED"], "corpora", "librispeech")
+    args.data = corpus("librispeech")
     return args
 
 
@@ -215,7 +213,4 @@ def main():
 
 
 if __name__ == "__main__":
-    try:
-        main()
-    except scarfpy.ScarfError as error:
-        sys.exit(f"error: {error}")
+    run_script(main)

@@ -7,14 +7,12 @@ the rest for training, and a fold never trains on the speakers that it judges.
 Run alone, this scores the whole-word HMM on the tuning takes, isolated and in strings.
 """
 
-import os
-import sys
 import zlib
 from dataclasses import dataclass, replace
 from functools import cache
-from pathlib import Path
 
 import numpy as np
+from common import corpus, read_sentences, run_script
 
 import scarfpy
 from scarfpy.data.stream import Stream
@@ -58,13 +56,6 @@ class Spoken:
         spans = zip(self.words.start - 1, self.words.end, strict=True)
         hop = self.rate // 100
         return noise.power(np.concatenate([self.samples[a * hop : b * hop] for a, b in spans]))
-
-
-def corpus(name):
-    folder = Path(os.environ.get("SCARFPY_SHARED", ""), "corpora", name)
-    if not folder.is_dir():
-        sys.exit(f"error: set SCARFPY_SHARED to the folder that holds corpora/{name}")
-    return folder
 
 
 @cache
@@ -127,9 +118,8 @@ def strings(tokens, *, longest=7, edge=0.25, gap=0.1, seed=0):
 
 @cache
 def _talkers(rate):
-    """Read sentences, one for each training speaker of LibriSpeech: babble holds no digits."""
-    files = sorted((corpus("librispeech") / "train" / "audio").glob("*.opus"))
-    return [read_audio(f, rate=rate) for f in {f.name.split("-")[0]: f for f in files}.values()]
+    """Read sentences, so that babble holds no digits."""
+    return [read_audio(file, rate=rate) for file in read_sentences()]
 
 
 def corrupt(item, condition, seed=0):
@@ -214,4 +204,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    run_script(main)

@@ -5,17 +5,17 @@
 OUT gets units.txt and SPLIT/ID.npy: the input for the posteriorgram row of docs/detectors.md.
 """
 
-import argparse
 from pathlib import Path
 
 import numpy as np
+from common import parser_for, run_script
 
 from scarfpy.detectors import Dataset, load_detector
 from scarfpy.detectors.core.recording import by_speaker
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser = parser_for(__doc__)
     for name in ("model", "corpus", "out"):
         parser.add_argument(name, type=Path)
     args = parser.parse_args()
@@ -32,4 +32,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    run_script(main)

@@ -7,13 +7,14 @@ The stages' test output is only scored. The rows beside them are tuned on dev an
 With --dev, test is left alone, and variants of the last stage are cross-validated instead.
 """
 
-import argparse
 import itertools
 import logging
 import sys
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+
+from common import parser_for, run_script
 
 import scarfpy
 from scarfpy.detectors import Dataset, fit_detector, run_detector
@@ -177,7 +178,7 @@ def print_variants(bench):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser = parser_for(__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("work", type=Path)
     parser.add_argument("--dev", action="store_true", help="the table of variants")
@@ -187,7 +188,4 @@ def main():
 
 
 if __name__ == "__main__":
-    try:
-        main()
-    except scarfpy.ScarfError as error:
-        sys.exit(f"error: {error}")
+    run_script(main)

@@ -7,14 +7,11 @@ the streams, is measured on test. Dev trains the decoder of reference regions an
 rivals' thresholds and penalties.
 """
 
-import argparse
-import os
-import sys
 from pathlib import Path
 
 import numpy as np
+from common import corpus, parser_for, print_table, run_script
 
-import scarfpy
 from scarfpy.data.alignment import align, edit_distance
 from scarfpy.detectors import Dataset, load_detector, speaker_features
 from scarfpy.detectors.core.recording import by_speaker
@@ -56,12 +53,6 @@ class Split:
         return heard
 
 
-def table(header, rows):
-    print(f"\n| {' | '.join(header)} |\n|---|{'--:|' * (len(header) - 1)}")
-    for row in rows:
-        print(f"| {' | '.join(c if isinstance(c, str) else f'{c:.1f}' for c in row)} |", flush=True)
-
-
 def measure(truth, found):
     """Accuracy, correct, insertions, deletions and substitutions, in % of the reference."""
     counts = np.zeros(4)
@@ -94,7 +85,7 @@ def segmenter(test):
     for (name, paper), share in zip(PAPER_COVERAGE.items(), shares.values(), strict=True):
         ours = " / ".join(f"{100 * np.mean(np.array(share) >= s):.1f}" for s in (0.1, 0.5, 0.9))
         rows.append([f"{name} phones with 10 / 50 / 90% in one right region", paper, ours])
-    table(["Segmenter", "Paper", "Here"], rows)
+    print_table(["Segmenter", "Paper", "Here"], rows)
 
 
 def detectors(test):
@@ -106,7 +97,7 @@ def detectors(test):
     rows = [["missed, paper", *PAPER_MISSES.values()], ["missed, here", *raw[0]]]
     rows += [["spurious", *raw[1]], ["missed, after the segmenter", *kept[0]]]
     rows.append(["spurious, after the segmenter", *kept[1]])
-    table(["Detector", *CLASSES[:-1], "sil"], rows)
+    print_table(["Detector", *CLASSES[:-1], "sil"], rows)
 
 
 def region_decoding(dev, test):
@@ -123,7 +114,7 @@ def region_decoding(dev, test):
                 rows[kind].append([len(said), errors[0], *np.minimum.accumulate(errors[1:])])
     totals = np.array([np.sum(found, axis=0) for found in rows.values()])
     accuracy = (100 - 100 * totals[:, 1:] / totals[:, :1]).T
-    table(
+    print_table(
         ["Regions", "Obstruent, paper", "Here", "Intervocalic, paper", "Here"],
         [
             [name, paper[0], ours[0], paper[1], ours[1]]
@@ -168,12 +159,10 @@ def end_to_end(model, train, dev, test):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser = parser_for(__doc__)
     parser.add_argument("model", type=Path, help="a landmark detector, fitted on train")
     args = parser.parse_args()
-    if "SCARFPY_SHARED" not in os.environ:
-        parser.error("set SCARFPY_SHARED to the folder that holds corpora/librispeech")
-    data = Path(os.environ["SCARFPY_SHARED"], "corpora", "librispeech")
+    data = corpus("librispeech")
     fitted = load_detector(args.model)
     model, examples = fitted.folds[0], Dataset(data / "train").examples()
     train = [e for e in examples if len(fitted.folds) == 1 or fitted.fold_of[e.speaker]]
@@ -184,11 +173,8 @@ def main():
     detectors(test)
     region_decoding(dev, test)
     header = ["System", "Paper", "Accuracy", "Correct", "Inserted", "Deleted", "Substituted"]
-    table(header, end_to_end(model, train[::HMM_STRIDE], dev, test))
+    print_table(header, end_to_end(model, train[::HMM_STRIDE], dev, test))
 
 
 if __name__ == "__main__":
-    try:
-        main()
-    except scarfpy.ScarfError as error:
-        sys.exit(f"error: {error}")
+    run_script(main)

@@ -7,7 +7,8 @@ Its training and test speakers are pooled. Every fourth is for tuning, and is ne
 from functools import cache
 
 import numpy as np
-from digits import LEVEL, Spoken, corpus
+from common import corpus
+from digits import LEVEL, Spoken
 
 from scarfpy.data.stream import Stream
 from scarfpy.data.words import strip_variant

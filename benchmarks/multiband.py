@@ -7,19 +7,19 @@
 `survey` gives the transmission and lag analyses of a fitted detector on an aligned data folder.
 """
 
-import argparse
 import hashlib
-import os
 from pathlib import Path
 
 import digits
 import numpy as np
+from common import parser_for, print_table, run_script
 
 from scarfpy.data.alignment import edit_distance
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.stream import Stream
 from scarfpy.detectors import Dataset, Example, Recording, fit_detector, load_detector
 from scarfpy.detectors.common.align import ArcAligner
+from scarfpy.detectors.common.spans import changes, runs_as_stream
 from scarfpy.detectors.common.word_hmm import fit_word_hmms
 from scarfpy.detectors.core.options import parse_settings
 from scarfpy.detectors.core.recording import by_speaker
@@ -55,9 +55,7 @@ def flat_start(items):
     hmms = fit_word_hmms(matrices, even, states=3, mixtures=1, passes=3)
     names, texts = [*hmms.words, "SIL"], [stream.units for stream in even]
     for item, states in zip(items, hmms.align(matrices, texts), strict=True):
-        first = np.flatnonzero(np.diff(states // 3, prepend=-2))
-        units = [names[state // 3] for state in states[first]]
-        phones = Stream.from_spans(units, first + 1, [*first[1:], len(states)])
+        phones = runs_as_stream(names, states // 3, changes(states // 3))
         yield Example(item.id, item.speaker, audio=item.audio, phones=phones, text=item.text)
 
 
@@ -119,21 +117,19 @@ def compare_on_digits(args):
                 results.add(condition, "nearest mean", item, reduced(systems).units)
 
     systems = list(dict.fromkeys(system for _, system in results.texts))
-    show(["WER", *CONDITIONS], [[s, *(results.cell(c, s) for c in CONDITIONS)] for s in systems])
+    print_table(
+        ["WER", *CONDITIONS], [[s, *(results.cell(c, s) for c in CONDITIONS)] for s in systems]
+    )
     best = min(bands, key=lambda band: sum(results.score(c, band).wer for c in CONDITIONS))
     pairs = [("MB", best), ("product", best), ("MB+FB", "FB"), ("MB+FB", "MB"), ("MB", "product")]
     pairs += [("product", "sum"), ("nearest mean, reduced", "nearest mean")]
     pairs += [(name, "product") for name in ("recombination", "two-level") if name in systems]
     rows = [[f"{a} less {b}", *(results.difference(c, a, b) for c in CONDITIONS)] for a, b in pairs]
-    show(["Difference", *CONDITIONS], rows)
-
-
-def show(head, rows):
-    print("", *(f"| {' | '.join(row)} |" for row in [head, ["---"] * len(head), *rows]), sep="\n")
+    print_table(["Difference", *CONDITIONS], rows)
 
 
 def show_survey(args):
-    data = Dataset(args.data, cache=os.environ.get("SCARFPY_CACHE"))
+    data = Dataset(args.data)
     found = survey(load_detector(args.model), data.examples())
     systems = list(found.confusions)
     rows = [[f"{f}, %", *(f"{found.transmission(s, f):.0f}" for s in systems)] for f in FEATURES]
@@ -143,11 +139,11 @@ def show_survey(args):
         "over 50 ms from `fb`, %": lambda lags: 100 * np.mean(np.abs(lags) > 5),
     }.items():
         rows.append([label, *(f"{measure(lags):.1f}" for lags in found.lags.values()), ""])
-    show(["", *systems], rows)
+    print_table(["", *systems], rows)
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser = parser_for(__doc__)
     commands = parser.add_subparsers(required=True)
     compare, analyse = commands.add_parser("digits"), commands.add_parser("survey")
     compare.add_argument("--work", type=Path, required=True, help="keeps the fitted detectors")
@@ -162,4 +158,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    run_script(main)

@@ -6,7 +6,6 @@ DATA is laid out like corpora/librispeech. Every model is trained on its train s
 dev and test WER, and the 95% paired bootstrap interval of the change from its section's first row.
 """
 
-import argparse
 import logging
 import math
 import tempfile
@@ -17,6 +16,7 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+from common import parser_for, run_script
 
 import scarfpy
 from scarfpy.crf import numerators
@@ -235,9 +235,7 @@ SECTIONS = {
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
-    )
+    parser = parser_for(__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
     parser.add_argument("--lm", type=Path, help="a compiled copy of DATA's LM, which opens faster")
@@ -254,4 +252,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_script(main)

@@ -6,7 +6,6 @@ Every system is trained on clean speech, unless its name says otherwise, and tes
 whom it has not heard. --tuning tests on the tokens that are set aside for choosing settings.
 """
 
-import argparse
 import itertools
 import time
 from functools import cache
@@ -15,6 +14,7 @@ from pathlib import Path
 import digits
 import letters
 import numpy as np
+from common import parser_for, run_script
 
 from scarfpy.detectors.common.word_hmm import fit_word_hmms
 from scarfpy.detectors.pbm import schematic
@@ -181,7 +181,7 @@ def compare(task, args):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser = parser_for(__doc__)
     parser.add_argument("tasks", nargs="*", help=f"among {', '.join(TASKS)}; by default all")
     parser.add_argument("--work", type=Path, required=True, help="keeps AN4's alignment")
     parser.add_argument("--tuning", action="store_true")
@@ -195,4 +195,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    run_script(main)

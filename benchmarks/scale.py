@@ -6,7 +6,6 @@ DATA is laid out like corpora/librispeech. The larger set is ten copies under ne
 `scarfpy` process whose anonymous memory is capped (RLIMIT_DATA). Use an otherwise idle machine.
 """
 
-import argparse
 import pickle
 import re
 import resource
@@ -17,6 +16,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from common import parser_for, run_script
 from peers import WEIGHTS
 
 import scarfpy
@@ -70,16 +70,8 @@ def sizes(data: Path, lm: Path, work: Path, cap: int) -> None:
     print("|---" * 7 + "|")
     for copies in (1, 10):
         train, dev = (multiply(data / s, copies, work / f"{s}{copies}") for s in ("train", "dev"))
-        flags = [
-            "--threads",
-            1,
-            "-o",
-            work / "model",
-            "--cache",
-            train / "cache",
-            "--iterations",
-            20,
-        ]
+        flags = ["--threads", 1, "-o", work / "model"]
+        flags += ["--cache", train / "cache", "--iterations", 20]
         log, seconds, peak = run(
             ["train", *inputs(train, data, lm), "--text", train / "text", *flags], cap
         )
@@ -129,9 +121,7 @@ def unpruned(data: Path, lm: Path, work: Path, cap: int) -> None:
 
 def main() -> None:
     parts = {"sizes": sizes, "cluster": cluster, "unpruned": unpruned}
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
-    )
+    parser = parser_for(__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("--only", choices=parts)
     parser.add_argument("--lm", type=Path, help="a compiled copy of DATA's LM")
@@ -146,4 +136,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_script(main)

@@ -6,12 +6,12 @@ CORPUS is laid out like the sample set. The systems that vote are three decodes 
 each under fixed weights. Needs jiwer and Debian's sctk.
 """
 
-import argparse
 import re
 import subprocess
 from pathlib import Path
 
 import jiwer
+from common import parser_for, run_script
 
 from scarfpy.corpus import Corpus
 from scarfpy.crf.decoding import decode
@@ -55,7 +55,7 @@ def show(name: str, text: Path, stm: Path, ctm: Path) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser = parser_for(__doc__)
     parser.add_argument("corpus", type=Path)
     parser.add_argument("--work", type=Path, required=True)
     parser.add_argument("--split", default="test")
@@ -91,4 +91,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_script(main)

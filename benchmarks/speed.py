@@ -7,7 +7,6 @@ The data is corpora/librispeech under $SCARFPY_SHARED or, without that, the samp
 of a row take turns, and each keeps its best wall time. Use an otherwise idle machine.
 """
 
-import argparse
 import logging
 import os
 import platform
@@ -20,6 +19,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from common import parser_for, run_script
 from peers import WEIGHTS
 from speed_data import Data
 
@@ -258,9 +258,7 @@ def hardware() -> str:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = parser_for(__doc__)
     parser.add_argument("rows", nargs="*", metavar="ROW", help=f"of {', '.join(ROWS)}; default all")
     parser.add_argument("--data", type=Path, default=default_data(), help="laid out like lattices/")
     parser.add_argument(
@@ -289,4 +287,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_script(main)

@@ -7,8 +7,10 @@ import click
 
 from scarfpy.annotation import annotate
 from scarfpy.cli.failures import Failures
-from scarfpy.cli.inputs import Inputs, input_options
-from scarfpy.cli.options import features_option, named_texts
+from scarfpy.cli.flags import named_texts
+from scarfpy.cli.input_flags import input_options
+from scarfpy.cli.inputs import Inputs
+from scarfpy.cli.options import features_option
 from scarfpy.errors import nothing_written
 from scarfpy.formats.lattices import write_lattices
 

@@ -10,7 +10,8 @@ from typing import TypeVar
 import click
 
 from scarfpy.checks import checked
-from scarfpy.cli.inputs import Inputs, input_options
+from scarfpy.cli.input_flags import input_options
+from scarfpy.cli.inputs import Inputs
 from scarfpy.errors import ScarfError, UtteranceError
 from scarfpy.progress import progress
 

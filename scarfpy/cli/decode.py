@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from scarfpy.cli.failures import Failures
-from scarfpy.cli.inputs import input_options
+from scarfpy.cli.input_flags import input_options
 from scarfpy.cli.options import Chosen, model_options, search_options
 from scarfpy.crf.decoding import decode
 from scarfpy.data.hypothesis import Hypothesis

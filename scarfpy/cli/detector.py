@@ -12,6 +12,7 @@ from typing import Any
 import click
 
 from scarfpy.cli.failures import Failures
+from scarfpy.cli.flags import Command, fold_case_option, options, slf_times_option, words_option
 from scarfpy.detectors import Dataset, fit_detector, list_kinds, load_detector, run_detector
 from scarfpy.detectors.core.dataset import LAYOUT
 from scarfpy.detectors.core.kinds import find_kind
@@ -35,8 +36,8 @@ _ANSWERS = {
 }
 
 
-def _data_flags(inputs: dict[str, str]) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    flags = [
+def _data_flags(inputs: dict[str, str]) -> Callable[[Command], Command]:
+    return options(
         click.option("--data", metavar="DIR", help="A data folder; the flags below override it."),
         *(
             click.option(
@@ -46,24 +47,14 @@ def _data_flags(inputs: dict[str, str]) -> Callable[[Callable[..., None]], Calla
             )
             for name, text in inputs.items()
         ),
-        click.option(
-            "--slf-times",
-            type=click.Choice(["start", "end"]),
-            help="Whether an SLF node's time starts or ends its word. [default: detected]",
-        ),
-        click.option("--words", metavar="FILE", help="Symbol table of Kaldi or OpenFst lattices."),
+        words_option,
+        slf_times_option,
+        fold_case_option(),
         click.option(
             "--cache", metavar="DIR", help="Keep features here. [default: $SCARFPY_CACHE]"
         ),
         click.option("--set", "settings", metavar="NAME=VALUE", multiple=True, help="An option."),
-    ]
-
-    def decorate(function: Callable[..., None]) -> Callable[..., None]:
-        for flag in reversed(flags):
-            function = flag(function)
-        return function
-
-    return decorate
+    )
 
 
 def _dataset(failures: Failures, data: str | None, cache: str | None, **inputs: Any) -> Dataset:
@@ -97,9 +88,9 @@ def list_command(kind: str | None) -> None:
         for name, summary in list_kinds().items():
             click.echo(f"{name:<14} {summary}")
         return
-    options = find_kind(kind).Options
-    defaults, hints = option_values(options()), typing.get_type_hints(options)
-    for field in dataclasses.fields(options):
+    fields = find_kind(kind).Options
+    defaults, hints = option_values(fields()), typing.get_type_hints(fields)
+    for field in dataclasses.fields(fields):
         value = defaults[field.name]
         shown = ",".join(map(str, value)) if isinstance(value, list) else str(value)
         shown = shown.lower() if value is None or isinstance(value, bool) else shown

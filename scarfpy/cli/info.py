@@ -1,12 +1,12 @@
-"""scarfpy info"""
+"""`scarfpy info`."""
 
 import json
 from typing import Any
 
 import click
 
-from scarfpy.cli.convert import reading_options
 from scarfpy.cli.failures import Failures
+from scarfpy.cli.flags import reading_options
 from scarfpy.errors import ScarfError, listed
 from scarfpy.formats.info import describe
 

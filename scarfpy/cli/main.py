@@ -39,6 +39,20 @@ class _Formatter(logging.Formatter):
         return prefix + record.getMessage()
 
 
+class _NotesOnce(logging.Filter):
+    """A command may read a file many times, but what a reader has to say of it is said once."""
+
+    def __init__(self) -> None:
+        self._said: set[str] = set()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if not record.name.startswith("scarfpy.formats."):
+            return True
+        new = record.getMessage() not in self._said
+        self._said.add(record.getMessage())
+        return new
+
+
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
@@ -80,6 +94,7 @@ def main(ctx: click.Context, quiet: bool) -> None:
         sys.stdout.reconfigure(encoding="utf-8")
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(_Formatter())
+    handler.addFilter(_NotesOnce())
     logger = logging.getLogger("scarfpy")
     ctx.call_on_close(lambda level=logger.level: logger.setLevel(level))  # type: ignore[misc]
     ctx.call_on_close(lambda: logger.removeHandler(handler))

@@ -2,59 +2,22 @@
 
 import functools
 import logging
-import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import click
 
-from scarfpy.cli.inputs import Command, Inputs
+from scarfpy.cli.flags import Command, named_numbers, named_texts, options
+from scarfpy.cli.inputs import Inputs
 from scarfpy.crf.decoding import as_model
 from scarfpy.crf.graph import MAX_ARCS
 from scarfpy.crf.model import Model
-from scarfpy.data.ngram import NgramModel
 from scarfpy.features.names import split_component
 from scarfpy.formats.arrayfile import stored_kind
-from scarfpy.formats.lm import read_lm
-from scarfpy.formats.text import normalize
 from scarfpy.formats.weights import read_weights
 
 log = logging.getLogger(__name__)
-
-
-def named_texts(_: Any, __: Any, values: tuple[str, ...]) -> dict[str, str]:
-    """The callback of a repeatable NAME=TEXT option."""
-    named: dict[str, str] = {}
-    for value in values:
-        name, _, text = value.partition("=")
-        if not name or not text or name in named:
-            raise click.BadParameter(f"expected NAME=... with a new name, not {value!r}")
-        named[name] = text
-    return named
-
-
-def named_numbers(*, optional_name: bool = False) -> Callable[..., dict[str, float]]:
-    """The callback of a repeatable NAME=VALUE option. A bare value has the name ""."""
-
-    def parse(_: Any, __: Any, values: tuple[str, ...]) -> dict[str, float]:
-        named = {}
-        for value in values:
-            name, _, text = value.rpartition("=")
-            try:
-                number = float(text)
-            except ValueError:
-                number = math.nan
-            if not math.isfinite(number) or not (name or optional_name):
-                raise click.BadParameter(f"expected NAME=NUMBER, such as lm=0.5, not {value!r}")
-            named[normalize(name)] = number
-        return named
-
-    return parse
-
-
-def options(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
-    return lambda command: functools.reduce(lambda f, add: add(f), reversed(decorators), command)
 
 
 extra_lm_option = click.option(
@@ -87,11 +50,6 @@ search_options = options(
 )
 
 
-def read_extra_lms(paths: Mapping[str, str], inputs: Inputs) -> dict[str, NgramModel]:
-    lms = {name: read_lm(path, words=inputs.words) for name, path in paths.items()}
-    return {name: lm.folded() if inputs.fold_case else lm for name, lm in lms.items()}
-
-
 def read_model(path: str) -> Model:
     """A model file, or `NAME VALUE` lines."""
     return Model.load(path) if stored_kind(path) else Model(read_weights(path))
@@ -109,7 +67,7 @@ class Chosen:
         """Keyword arguments of `decode`."""
         return {
             "lm": self.inputs.lm(),
-            "extra_lms": read_extra_lms(self.extra_lms, self.inputs),
+            "extra_lms": self.inputs.extra_lms(self.extra_lms),
             "lexicons": self.inputs.lexicons(),
             "non_words": self.inputs.non_words,
         }

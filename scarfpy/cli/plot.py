@@ -4,15 +4,13 @@ from pathlib import Path
 
 import click
 
-from scarfpy.cli.inputs import input_options
+from scarfpy.cli.input_flags import input_options
 from scarfpy.cli.options import Chosen, model_options
 from scarfpy.cli.utterance import find_utterance, utterance_option
 from scarfpy.crf.decoding import decode
-from scarfpy.data.folding import fold_lexicon
 from scarfpy.detectors import Audio, load_detector
 from scarfpy.errors import ScarfError
 from scarfpy.evaluation.plot import check_output, plot_utterance
-from scarfpy.formats.lexicon import read_lexicon
 from scarfpy.frontends.audio import find_audio
 
 
@@ -54,14 +52,14 @@ def command(
     with the reference, the baseline, the streams and the spectrogram if they are given.
 
     \b
-    scarfpy plot model.scarf --lattices test/lattices --lm lm.arpa.gz --text test/text \\
+    scarfpy plot model --lattices test/lattices --lm lm.arpa.gz --text test/text \\
         --baseline test/baseline.ctm --utterance utt1 -o utt1.png
     """
     check_output(output)
     if detectors and audio is None:
         raise ScarfError("--detector draws over the spectrogram; add --audio")
     inputs = chosen.inputs
-    dictionary = None if lexicon is None else read_lexicon(lexicon)
+    dictionary = None if lexicon is None else inputs.lexicon(lexicon)
     utterance = find_utterance(inputs, id)
     [hypothesis] = decode(
         chosen.model, [utterance], posteriors=True, threads=1, **chosen.resources()
@@ -74,7 +72,7 @@ def command(
         end=end,
         audio=None if audio is None else _audio_of(utterance.id, audio),
         detectors=[load_detector(path) for path in detectors],
-        lexicon=fold_lexicon(dictionary) if dictionary and inputs.fold_case else dictionary,
+        lexicon=dictionary,
         frame_shift=inputs.frame_shift,
         non_words=inputs.non_words,
     )

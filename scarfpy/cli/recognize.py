@@ -1,4 +1,4 @@
-"""`scarfpy recognize`"""
+"""`scarfpy recognize`."""
 
 import click
 

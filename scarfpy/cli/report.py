@@ -28,7 +28,7 @@ def command(
     --lattices the oracle, and --model the learning curve and weights.
 
     \b
-    scarfpy report test/text hyp.txt --baseline test/baseline.ctm --model model.scarf -o report.html
+    scarfpy report test/text hyp.txt --baseline test/baseline.ctm --model model -o report.html
     """
     write_report(
         output,

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from scarfpy.cli.failures import Failures
-from scarfpy.cli.scoring import fold_case_option, non_words_option
+from scarfpy.cli.flags import fold_case_option, non_words_option
 from scarfpy.evaluation.rover import ALPHA, NULL_CONFIDENCE
 from scarfpy.evaluation.rover_files import rover_files
 
@@ -28,8 +28,8 @@ log = logging.getLogger(__name__)
     show_default=True,
     help="The confidence of a vote for no word.",
 )
-@fold_case_option
-@non_words_option
+@fold_case_option()
+@non_words_option()
 def command(paths: tuple[str, ...], output: str | None, **options: Any) -> None:
     """Combine several recognisers' outputs by voting, word by word.
 

@@ -3,6 +3,7 @@
 import click
 
 from scarfpy.cli.failures import Failures
+from scarfpy.cores import limit_libraries
 from scarfpy.experiment import run_experiment
 
 
@@ -10,7 +11,7 @@ from scarfpy.experiment import run_experiment
 @click.argument("experiment")
 @click.option("--data", metavar="DIR", required=True, help="Holds train/, dev/ and test/.")
 @click.option("--work", metavar="DIR", required=True, help="The folder to write in.")
-@click.option("--threads", type=click.IntRange(min=1), help="For training and decoding.")
+@click.option("--threads", type=click.IntRange(min=1), help="Default: one for each core.")
 def command(experiment: str, data: str, work: str, threads: int | None) -> None:
     """Fit and run detectors, train, decode and report, as the TOML file EXPERIMENT says.
 
@@ -20,6 +21,8 @@ def command(experiment: str, data: str, work: str, threads: int | None) -> None:
     \b
     scarfpy run experiment.toml --data corpus --work work
     """
+    if threads is not None:
+        limit_libraries(threads)
     failures = Failures()
     results = run_experiment(experiment, data, work, threads=threads, on_error=failures)
     width = max(len(result.name) for result in results)

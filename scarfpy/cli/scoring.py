@@ -1,4 +1,4 @@
-"""The options that `score`, `report` and `rover` share."""
+"""The options that `score` and `report` share."""
 
 import functools
 import os
@@ -8,19 +8,15 @@ from typing import Any
 import click
 
 from scarfpy.cli.failures import Failures
-from scarfpy.cli.inputs import parse_non_words
-from scarfpy.data.words import NON_WORDS
+from scarfpy.cli.flags import (
+    fold_case_option,
+    non_words_option,
+    options,
+    words_option,
+)
 from scarfpy.evaluation.files import Scorer
 from scarfpy.formats.lattices import read_lattices
 
-fold_case_option = click.option("--fold-case", is_flag=True, help="Read all words in lower case.")
-non_words_option = click.option(
-    "--non-words",
-    metavar="A,B",
-    multiple=True,
-    callback=lambda *given: parse_non_words(*given) or NON_WORDS,
-    help="More labels to drop as silence and noise; `only:A,B` replaces the usual ones.",
-)
 _OPTIONS = [
     click.argument("ref"),
     click.argument("hyp"),
@@ -29,9 +25,9 @@ _OPTIONS = [
     ),
     click.option("--utt2spk", metavar="FILE", help="`id speaker` lines, for WER by speaker."),
     click.option("--lattices", metavar="PATH", help="Lattices, for their oracle WER."),
-    click.option("--words", metavar="FILE", help="The symbol table of Kaldi or OpenFst lattices."),
-    fold_case_option,
-    non_words_option,
+    words_option,
+    fold_case_option(),
+    non_words_option(),
     click.option(
         "--sclite/--no-sclite",
         default=None,
@@ -68,9 +64,7 @@ def scoring_options(function: Callable[..., None]) -> Callable[..., None]:
         )
         failures.exit()
 
-    for option in reversed(_OPTIONS):
-        option(command)
-    return command
+    return options(*_OPTIONS)(command)
 
 
 def _names(first: str, second: str) -> tuple[str, str]:

@@ -7,12 +7,12 @@ from typing import Any
 import click
 
 from scarfpy.cli.failures import Failures
-from scarfpy.cli.inputs import Inputs, input_options
+from scarfpy.cli.flags import named_numbers
+from scarfpy.cli.input_flags import input_options
+from scarfpy.cli.inputs import Inputs
 from scarfpy.cli.options import (
     extra_lm_option,
     features_option,
-    named_numbers,
-    read_extra_lms,
     read_model,
     search_options,
 )
@@ -80,7 +80,7 @@ def command(
     model = train(
         inputs.corpus(failures),
         lm=inputs.lm(),
-        extra_lms=read_extra_lms(extra_lms, inputs),
+        extra_lms=inputs.extra_lms(extra_lms),
         lexicons=inputs.lexicons(),
         dev=inputs.dev(failures),
         init=read_model(init) if init else None,

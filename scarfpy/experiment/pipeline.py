@@ -8,6 +8,8 @@ from scarfpy.corpus import Corpus
 from scarfpy.crf.decoding import decode
 from scarfpy.crf.model import Model
 from scarfpy.crf.training import train
+from scarfpy.data.folding import fold_lexicon
+from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.ngram import NgramModel
 from scarfpy.detectors import fit_detector, load_detector, run_detector
 from scarfpy.detectors.core.kinds import kind_name
@@ -31,7 +33,7 @@ class Pipeline:
     def __init__(self, splits: Splits, steps: Steps, threads: int | None) -> None:
         self.splits, self.steps, self.threads = splits, steps, threads
         self.plan, self.work = splits.plan, steps.folder
-        self._lexicon = cache(read_lexicon)
+        self._lexicon = cache(self._read_lexicon)
 
     def fitted(self, detector: DetectorPlan) -> Path:
         if isinstance(detector.source, DetectorPlan):
@@ -145,6 +147,7 @@ class Pipeline:
         corpus: dict[str, Any] = {
             "lattices": paths["lattices"],
             **self.plan.reading,
+            "fold_case": self.plan.fold_case,
             "baseline": paths.get("baseline"),
             "streams": streams,
             "annotations": annotations,
@@ -159,11 +162,16 @@ class Pipeline:
         lexicons = {name: self._lexicon(path.resolve()) for name, path in dictionaries.items()}
         return {"lm": self._lm, "lexicons": lexicons, "threads": self.threads, "on_error": on_error}
 
+    def _read_lexicon(self, path: Path) -> Lexicon:
+        return fold_lexicon(read_lexicon(path)) if self.plan.fold_case else read_lexicon(path)
+
     @cached_property
     def _lm(self) -> NgramModel | None:
-        source, words = self.plan.lm, self.plan.reading.get("words")
-        if source is None:
-            return None
+        lm = None if self.plan.lm is None else self._compiled(self.plan.lm)
+        return lm.folded() if lm is not None and self.plan.fold_case else lm
+
+    def _compiled(self, source: Path) -> NgramModel:
+        words = self.plan.reading.get("words")
         if stored_kind(source):
             return read_lm(source)
 

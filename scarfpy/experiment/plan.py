@@ -14,9 +14,8 @@ from scarfpy.detectors.core.dataset import LAYOUT
 from scarfpy.detectors.core.fitted import load_detector
 from scarfpy.detectors.core.kinds import find_kind, kind_name
 from scarfpy.detectors.core.options import (
+    change_options,
     make_options,
-    option_values,
-    run_options,
 )
 from scarfpy.detectors.core.outputs import check_name
 from scarfpy.detectors.core.protocol import Detector
@@ -87,6 +86,7 @@ class Plan:
     lm: Path | None
     reading: Mapping[str, Any]
     """How to read lattices: `words` and `slf_times`."""
+    fold_case: bool
     inputs: Mapping[str, str]
     annotations: tuple[str, ...]
     dictionaries: Mapping[str, Path]
@@ -123,6 +123,7 @@ def _plan(top: Table, title: str, data: Path, locate: Callable[[str | Path], Pat
     if "lexicon" in inputs:
         inputs["lexicon"] = str(locate(inputs["lexicon"]).absolute())
     reading = files.some({"words": str, "slf_times": Literal["start", "end"]})
+    fold_case = files.take("fold_case", bool, False)
     if "words" in reading:
         reading["words"] = locate(reading["words"])
     streams = files.table("streams").each(str)
@@ -158,7 +159,7 @@ def _plan(top: Table, title: str, data: Path, locate: Callable[[str | Path], Pat
                     f"{detector.first_pass!r} is not an earlier stage; list each stage's detectors"
                 )
     located = {name: file and locate(file) for name, file in dictionaries.items()}
-    return Plan(title, lm and locate(lm), reading, inputs, annotations, located, stages)
+    return Plan(title, lm and locate(lm), reading, fold_case, inputs, annotations, located, stages)
 
 
 def _detector(
@@ -182,13 +183,18 @@ def _detector(
         raise ScarfError(f"{table.place}: it is fitted as a {kind_name(kind)}, not a {named}")
     if phone_model and not kind.uses_phone_model:
         raise ScarfError(f"{table.place}: this kind uses no phone_model; leave it out")
-    before = option_values(fitted.options) if fitted else {}
-    options = make_options(kind.Options, {**before, **given}, name)
-    for key, value in option_values(options).items():
-        if fitted and value != before[key] and key not in run_options(kind.Options):
-            raise ScarfError(f"{table.place}: option {key} needs a new fit; drop file or reuse")
-    paths = {k: locate(v) for k, v in vars(options).items() if isinstance(v, Path) and k in given}
-    options = dataclasses.replace(options, **paths)
+    if fitted:
+        options = change_options(fitted.options, given, name)
+    else:
+        options = make_options(kind.Options, given, name)
+
+    def found(value: Any) -> Any:
+        if isinstance(value, tuple):
+            return tuple(map(found, value))
+        return locate(value) if isinstance(value, Path) else value
+
+    keys = (key.replace("-", "_") for key in given)
+    options = dataclasses.replace(options, **{key: found(getattr(options, key)) for key in keys})
     inputs = {**reused.inputs, **inputs} if reused else inputs
     return DetectorPlan(name, kind, options, source, phone_model, first_pass, streams, inputs)
 

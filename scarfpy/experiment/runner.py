@@ -81,7 +81,12 @@ def _score(splits: Splits, split: str, outputs: Files, on_error: OnError) -> dic
     paths = splits.dataset(split).paths
     if "text" not in paths:
         return {}
-    scorer = Scorer(paths["text"], utt2spk=paths.get("utt2spk"), on_error=on_error)
+    scorer = Scorer(
+        paths["text"],
+        utt2spk=paths.get("utt2spk"),
+        fold_case=splits.plan.fold_case,
+        on_error=on_error,
+    )
     files = outputs | ({FIRST_PASS: paths["baseline"]} if "baseline" in paths else {})
     lattices = read_lattices(paths["lattices"], on_error=on_error, **splits.plan.reading)
     return {name: scorer.score(f) for name, f in files.items()} | {ORACLE: scorer.oracle(lattices)}

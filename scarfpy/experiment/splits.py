@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from scarfpy.detectors import Dataset
+from scarfpy.detectors.core.dataset import ANSWER_INPUTS
+from scarfpy.detectors.core.protocol import run_needs
 from scarfpy.errors import OnError, ScarfError
 from scarfpy.experiment.plan import DetectorPlan, Plan, Stage
 from scarfpy.frontends.audio import find_audio
-
-_ANSWERS = ("text", "word_alignments", "phone_alignments")
 
 
 @dataclass(frozen=True)
@@ -33,16 +33,20 @@ class Splits:
     ) -> Dataset:
         named = {**self.plan.inputs, **(detector.inputs if detector else {})}
         paths = {name: self.folder / split / place for name, place in named.items()}
-        inputs: dict[str, Any] = {k: p for k, p in paths.items() if k not in _ANSWERS or p.exists()}
+        inputs: dict[str, Any] = {
+            k: p for k, p in paths.items() if k not in ANSWER_INPUTS or p.exists()
+        }
         inputs |= {"baseline": baseline} if baseline else {}
         inputs |= {"cache": os.environ.get("SCARFPY_CACHE") or self.cache, **self.plan.reading}
-        return Dataset(self.folder / split, on_error=on_error, **inputs)
+        return Dataset(
+            self.folder / split, fold_case=self.plan.fold_case, on_error=on_error, **inputs
+        )
 
     def contents(self, data: Dataset, *, answers: bool) -> object:
         """A dataset as part of a step's recipe. A list of audio stands for its files too."""
-        paths = {name: p for name, p in data.paths.items() if answers or name not in _ANSWERS}
+        paths = {name: p for name, p in data.paths.items() if answers or name not in ANSWER_INPUTS}
         audio = find_audio(paths["audio"], on_error=lambda _: None) if "audio" in paths else None
-        return [paths, audio, self.plan.reading]
+        return [paths, audio, self.plan.reading, self.plan.fold_case]
 
     def check(self) -> None:
         """Find a missing input now, and not after an hour of fitting."""
@@ -64,7 +68,6 @@ class Splits:
             if not (self.folder / split / name).exists():
                 raise ScarfError(f"{self.folder / split / name}: no such file; check the name")
         for detector in stage.detectors:
-            needs = [
-                n for n in detector.kind.run_needs if n != "baseline" or not detector.first_pass
-            ]
+            needs = list(run_needs(detector.kind, detector.options))
+            needs = [part for part in needs if part != "baseline" or not detector.first_pass]
             self.dataset(split, detector).require(needs, f"running {detector.name}", flags=False)

@@ -62,7 +62,8 @@ class Automaton:
         return Entry(id, self.n_states, n_arcs, Builder(self, options))
 
 
-class Builder(NamedTuple):
+@dataclass(frozen=True)
+class Builder:
     """The `build` of an automaton's entry. An LM takes the automaton from it instead."""
 
     automaton: Automaton

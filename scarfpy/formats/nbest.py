@@ -23,25 +23,8 @@ from scarfpy.formats.text import from_json, number_lines, read_chunks, split_fie
 _ID_KEYS = ("id", "utt", "utt_id", "utterance", "utterance_id", "key")
 _LIST_KEYS = ("nbest", "n_best", "hypotheses", "hyps", "alternatives")
 _TEXT_KEYS = ("text", "transcript", "hypothesis", "hyp")
-_NOT_SCORES = frozenset(
-    [
-        *_ID_KEYS,
-        *_TEXT_KEYS,
-        "words",
-        "rank",
-        "index",
-        "n",
-        "start",
-        "end",
-        "offset",
-        "duration",
-        "channel",
-        "speaker",
-        "spk",
-        "reference",
-        "ref",
-    ]
-)
+_OTHER_KEYS = "words rank index n start end offset duration channel speaker spk reference ref"
+_NOT_SCORES = frozenset([*_ID_KEYS, *_TEXT_KEYS, *_OTHER_KEYS.split()])
 _DECIMAL = re.compile(r"[-+]?[0-9]+(\.[0-9]*)?([eE][-+]?[0-9]+)?")
 
 

@@ -15,13 +15,14 @@ from scarfpy.frontends.mel import cepstra
 from scarfpy.frontends.plp import bark, bark_centres, levinson
 from scarfpy.frontends.registry import frontend
 
+BANDS = 20
 ENVELOPE_RATE = 400
 _STEP = SAMPLE_RATE // ENVELOPE_RATE
 _BLOCK, _OVERLAP = 400, 80  # in envelope samples: 1 s and 0.2 s
 _ORDER = 40
 
 
-def envelopes(samples: Array, bands: int = 20) -> Array:
+def envelopes(samples: Array) -> Array:
     """(time, bands) power envelopes of Bark bands; row k is at k / 400 seconds."""
     from scipy import fft
 
@@ -34,8 +35,8 @@ def envelopes(samples: Array, bands: int = 20) -> Array:
     coefficients = fft.dct(blocks, norm="ortho")
 
     places = bark(np.linspace(0, SAMPLE_RATE / 2, blocks.shape[1], endpoint=False))
-    centres = bark(bark_centres(bands))
-    lags = np.empty((n_blocks, bands, _ORDER + 1))
+    centres = bark(bark_centres(BANDS))
+    lags = np.empty((n_blocks, BANDS, _ORDER + 1))
     for band, centre in enumerate(centres):
         distance = (places - centre) / (centres[0] / 2)
         near = np.flatnonzero(np.abs(distance) < 4)
@@ -50,7 +51,7 @@ def envelopes(samples: Array, bands: int = 20) -> Array:
     joined = pieces[..., :advance].copy()
     joined[..., :_OVERLAP] *= rise
     joined[1:, :, :_OVERLAP] += pieces[:-1, :, advance:] * (1 - rise)
-    return joined.transpose(0, 2, 1).reshape(-1, bands)[_OVERLAP:][:length]
+    return joined.transpose(0, 2, 1).reshape(-1, BANDS)[_OVERLAP:][:length]
 
 
 def adaptation_loops(signal: Array, rate: float, floor: float) -> Array:

@@ -36,11 +36,11 @@ def log_mel(samples: Array, *, bands: int = 40, low: float = 60, high: float = 7
     return np.log(power @ filters.T + POWER_FLOOR)
 
 
-def cepstra(log_energies: Array, count: int = 13) -> Array:
-    """The first coefficients of each row's orthonormal DCT-II."""
+def cepstra(log_energies: Array) -> Array:
+    """The first 13 coefficients of each row's orthonormal DCT-II."""
     from scipy.fft import dct
 
-    return dct(log_energies, norm="ortho", axis=1)[:, :count]
+    return dct(log_energies, norm="ortho", axis=1)[:, :13]
 
 
 @frontend("mfcc")

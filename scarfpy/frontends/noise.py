@@ -53,12 +53,10 @@ def babble(count: int, talkers: Sequence[Array], seed: Seed, *, voices: int = 6)
     return _unit_power(total)
 
 
-def siren(
-    count: int, rate: int, low: float, high: float, seed: Seed, *, sweeps: float = 6
-) -> Array:
-    """A tone of unit power that goes from `low` to `high` Hz and back `sweeps` times a second."""
+def siren(count: int, rate: int, low: float, high: float, seed: Seed) -> Array:
+    """A tone of unit power that goes from `low` to `high` Hz and back six times a second."""
     _check_band(low, high, rate)
-    turns = sweeps * np.arange(count) / rate + np.random.default_rng(seed).random()
+    turns = 6 * np.arange(count) / rate + np.random.default_rng(seed).random()
     hertz = low + (high - low) * (1 - np.cos(2 * np.pi * turns)) / 2
     return _unit_power(np.sin(2 * np.pi * np.cumsum(hertz) / rate))
 

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from scarfpy.data.types import Array
+from scarfpy.frontends.audio import SAMPLE_RATE
 from scarfpy.frontends.framing import POWER_FLOOR, add_deltas, bin_frequencies, power_spectrum
 from scarfpy.frontends.registry import frontend
 
@@ -12,9 +13,9 @@ def bark(hertz: ArrayLike) -> Array:
     return 6 * np.arcsinh(np.asarray(hertz) / 600)
 
 
-def bark_centres(bands: int, high: float = 8000) -> Array:
-    """Centre frequencies in Hz, evenly spaced in Bark strictly between 0 and `high`."""
-    return 600 * np.sinh(np.linspace(0, bark(high), bands + 2)[1:-1] / 6)
+def bark_centres(bands: int) -> Array:
+    """Centre frequencies in Hz, evenly spaced in Bark strictly between 0 and 8 kHz."""
+    return 600 * np.sinh(np.linspace(0, bark(SAMPLE_RATE / 2), bands + 2)[1:-1] / 6)
 
 
 def bark_filterbank(frequencies: Array, centres: Array) -> Array:

@@ -233,3 +233,19 @@ def test_the_slf_time_convention_reaches_the_lattices(tmp_path):
     for times, end in {"start": 20, "end": 10}.items():
         lattice = Dataset(lattices=tmp_path / "u.slf", slf_times=times).recordings()[0].lattice
         assert lattice.end[lattice.word == lattice.words.index("a")].tolist() == [end]
+
+
+def test_two_posterior_files_cannot_share_an_id(tmp_path):
+    for folder in ("new", "old", ".hidden"):
+        (tmp_path / folder).mkdir()
+        np.save(tmp_path / folder / "u.npy", np.eye(2))
+    with pytest.raises(ScarfError, match="new/u.npy and .*old/u.npy are both u"):
+        Dataset(posteriors=tmp_path).recordings(["posteriors"])
+    (tmp_path / "old" / "u.npy").unlink()
+    assert [r.id for r in Dataset(posteriors=tmp_path).recordings(["posteriors"])] == ["u"]
+
+
+def test_an_unwritable_output_is_refused_before_the_work(cli, tmp_path):
+    (tmp_path / "file").touch()
+    result = cli("detector", "fit", "usage", "-o", tmp_path / "file" / "model", status=2)
+    assert "cannot write a file there" in result.stderr

@@ -133,3 +133,15 @@ def test_mistakes_are_found_before_any_work(run, tmp_path):
     for text, message in mistakes.items():
         assert message in run(text, status=2).stderr
     assert not list((tmp_path / "work").rglob("*"))
+
+
+def test_upper_case_transcripts_and_dictionaries_can_be_folded(run, tmp_path):
+    plain = run().stdout
+    for path in (tmp_path / "data").rglob("*"):
+        if path.name in ("text", "align-words.ctm", "lexicon.txt"):
+            kept = 0 if path.name == "lexicon.txt" else 1  # an id keeps its case
+            rows = [line.split() for line in path.read_text().splitlines()]
+            lines = (" ".join([*row[:kept], *map(str.upper, row[kept:])]) for row in rows)
+            path.write_text("\n".join(lines) + "\n")
+    assert "differ in case" in run(status=2).stderr
+    assert run("[data]\nfold_case = true\n" + EXPERIMENT).stdout == plain

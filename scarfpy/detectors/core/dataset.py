@@ -1,16 +1,17 @@
 """A data folder: audio, lattices and alignments, joined by utterance id."""
 
 import logging
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from scarfpy.data.folding import fold_lattice, fold_lexicon, fold_stream, fold_word
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.stream import Stream
-from scarfpy.data.types import FRAME_SHIFT, Array, PathLike
+from scarfpy.data.types import Array, PathLike
 from scarfpy.detectors.core.recording import ANSWERS, PARTS, Example, Recording
 from scarfpy.errors import OnError, ScarfError, UtteranceError, report
 from scarfpy.formats.folders import by_id, files_under
@@ -45,13 +46,21 @@ _INPUT_OF = {
     "phones": "phone_alignments",
     "text": "text",
 }
+ANSWER_INPUTS = tuple(_INPUT_OF[part] for part in ANSWERS)
+_FOLD: dict[str, Callable[[Any], Any]] = {
+    "lattice": fold_lattice,
+    "baseline": fold_stream,
+    "words": fold_stream,
+    "text": lambda words: tuple(map(fold_word, words)),
+}
 
 
 class Dataset:
     """The inputs found in `folder`, and those named by keyword: see `LAYOUT`.
 
     Nothing is read until it is used. `words` and `slf_times` are as for `read_lattices`,
-    `cache` is the folder that keeps features, and `on_error` is told of each bad utterance.
+    `fold_case` reads all words in lower case, `cache` is the folder that keeps features, and
+    `on_error` is told of each bad utterance.
     """
 
     def __init__(
@@ -60,6 +69,7 @@ class Dataset:
         *,
         words: PathLike | None = None,
         slf_times: str | None = None,
+        fold_case: bool = False,
         cache: PathLike | None = None,
         on_error: OnError = None,
         **inputs: PathLike | None,
@@ -67,6 +77,7 @@ class Dataset:
         if folder is not None and not Path(folder).is_dir():
             raise ScarfError(f"{folder}: not a folder; give a data folder, or name each input")
         self.folder, self.cache, self.on_error = folder, cache, on_error
+        self._fold_case = fold_case
         self._read_lattices = partial(read_lattices, words=words, slf_times=slf_times)
         self.paths: dict[str, Path] = {}
         for name, places in LAYOUT.items():
@@ -94,7 +105,8 @@ class Dataset:
     @cached_property
     def lexicon(self) -> Lexicon:
         """The dictionary; empty if there is none."""
-        return read_lexicon(self.paths["lexicon"]) if "lexicon" in self.paths else Lexicon([])
+        found = read_lexicon(self.paths["lexicon"]) if "lexicon" in self.paths else Lexicon([])
+        return fold_lexicon(found) if self._fold_case else found
 
     def recordings(self, needs: Sequence[str] = ()) -> list[Recording]:
         """The utterances to run on: those with lattices, or with no lattices, all.
@@ -156,13 +168,14 @@ class Dataset:
             return {id: Audio(file, id=id, cache=self.cache) for id, file in files.items()}
         if part == "posteriors":
             return by_id(path, files_under(path, [".npy"]))
+        fold = _FOLD[part] if self._fold_case and part in _FOLD else lambda value: value
         if part == "lattice":
             lattices = self._read_lattices(path, on_error=self.on_error)
-            return {lattice.id: lattice for lattice in lattices}
+            return {lattice.id: fold(lattice) for lattice in lattices}
         if part == "text":
-            return read_transcripts(path)
+            return read_transcripts(path).map(fold)
         tier = "phones" if part == "phones" else "words"
-        return _Remembered(read_streams(path, frame_shift=FRAME_SHIFT, tier=tier))
+        return _Remembered(read_streams(path, tier=tier).map(fold))
 
     def _speaker(self, id: str) -> str | None:
         if "utt2spk" in self.paths and id not in self._speakers:

@@ -13,8 +13,13 @@ from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.types import Array, PathLike
 from scarfpy.detectors.common.frames import FrameDetector, FrameScores
 from scarfpy.detectors.core.kinds import find_kind, kind_name
-from scarfpy.detectors.core.options import Options, make_options, option_values, run_options
-from scarfpy.detectors.core.protocol import Detector, Evidence, State
+from scarfpy.detectors.core.options import (
+    Options,
+    change_options,
+    make_options,
+    option_values,
+)
+from scarfpy.detectors.core.protocol import Detector, Evidence, State, run_needs
 from scarfpy.detectors.core.recording import R, Recording, by_speaker
 from scarfpy.detectors.core.state import pack, unpack
 from scarfpy.errors import OnError, ScarfError, UtteranceError, report
@@ -53,17 +58,11 @@ class FittedDetector:
     def needs(self) -> tuple[str, ...]:
         """The parts that a recording must have."""
         inner = self.phone_model.needs if self.phone_model else ()
-        return tuple(dict.fromkeys([*self.kind.run_needs, *inner]))
+        return tuple(dict.fromkeys([*run_needs(self.kind, self.options), *inner]))
 
     def with_options(self, values: Mapping[str, Any]) -> "FittedDetector":
         """A copy with other values for options that do not affect fitting."""
-        before = option_values(self.options)
-        options = make_options(self.kind.Options, {**before, **values}, self.name)
-        free = run_options(self.kind.Options)
-        for name, value in option_values(options).items():
-            if value != before[name] and name not in free:
-                raise ScarfError(f"option {name} of the {self.name} detector needs a new fit")
-        return replace(self, options=options)
+        return replace(self, options=change_options(self.options, values, self.name))
 
     def detect(
         self, recordings: Iterable[Recording], lexicon: Lexicon, *, on_error: OnError = None

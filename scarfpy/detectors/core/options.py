@@ -132,3 +132,13 @@ def option_values(options: Any) -> dict[str, Any]:
 def run_options(cls: type) -> list[str]:
     """The names of the options that may be changed after fitting."""
     return [field.name for field in dataclasses.fields(cls) if field.metadata.get("run")]
+
+
+def change_options(fitted: T, values: Mapping[str, Any], kind: str) -> T:
+    """A fitted detector's options with these changes, which must not affect fitting."""
+    before = option_values(fitted)
+    options = make_options(type(fitted), {**before, **values}, kind)
+    for name, value in option_values(options).items():
+        if value != before[name] and name not in run_options(type(fitted)):
+            raise ScarfError(f"option {name} of the {kind} detector needs a new fit")
+    return options

@@ -84,3 +84,8 @@ class Detector(ABC):
         All folds must agree on it.
         """
         return lexicon
+
+
+def run_needs(kind: type[Detector], options: Any) -> tuple[str, ...]:
+    """The parts that a kind needs to run. Its options may name more, in a property `needs`."""
+    return (*kind.run_needs, *getattr(options, "needs", ()))

@@ -129,13 +129,12 @@ def two_level(
     scores: Array,
     *,
     synchronous: Stream | None = None,
-    longest: int = LONGEST,
 ) -> Decoded:
     """Score every word on every span, each band by itself; then find the best string of spans.
 
     Given the `synchronous` best path, the spans are pruned, though never those of that path.
     """
-    table = span_scores(aligner, words, scores, longest)
+    table = span_scores(aligner, words, scores, LONGEST)
     if synchronous is not None:
         table = _prune(table, words, synchronous)
     count, pause = len(scores), _with_pause(scores, aligner)[:, :, -1].sum(axis=1)

@@ -45,6 +45,10 @@ class TdnnOptions(FrameOptions):
         0.0, "Passes over each speaker's audio, labelled by the 1-best.", low=0, run=True
     )
 
+    @property
+    def needs(self) -> tuple[str, ...]:
+        return ("baseline",) if self.adapt else ()
+
 
 class Tdnn(FrameDetector):
     Options = TdnnOptions
