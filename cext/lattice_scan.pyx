@@ -18,11 +18,6 @@ cdef enum:
     MOST_SLF_VALUES = 1 << 25
     MAX_WHOLE = 1 << 30  # MAX_FRAME of scarfpy/data/types.py
 
-cdef double[23] POWERS_OF_TEN = [
-    1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16,
-    1e17, 1e18, 1e19, 1e20, 1e21, 1e22,
-]
-
 MAX_SLF_VALUES = MOST_SLF_VALUES  # lines times kinds of field, for the nodes and for the links
 
 
@@ -30,6 +25,7 @@ class Malformed(Exception):
     """Its arguments are the line (for binary data, the state) and what is wrong there."""
 
 
+include "characters.pxi"
 include "scan_text.pxi"
 include "scan_scarf.pxi"
 include "scan_slf.pxi"

@@ -16,6 +16,7 @@ from ngram_table cimport (
 cdef extern from *:
     void __builtin_prefetch(const void *address) noexcept nogil
 
+include "characters.pxi"
 include "vocabulary.pxi"
 include "ngram_builder.pxi"
 
@@ -23,8 +24,6 @@ HIGHEST_ORDER = MAX_ORDER
 
 cdef float IMPOSSIBLE = -99  # what ARPA files write for log 0
 cdef double HUGE_SCORE = 1e30
-cdef double[23] POWERS
-POWERS[:] = [float(f"1e{i}") for i in range(23)]
 
 cdef enum:  # what became of a line
     READ = 0
@@ -49,18 +48,6 @@ def find_slots(const uint32_t[:, ::1] entries, const int32_t[:] contexts, const 
             if contexts[i] >= 0 and words[i] >= 0:
                 slots[i] = find(&table, contexts[i], words[i])
     return result
-
-
-cdef inline bint is_blank(uint8_t byte) noexcept nogil:
-    return byte == c" " or (c"\t" <= byte <= c"\r" and byte != c"\n")
-
-
-cdef inline bint ends_field(uint8_t byte) noexcept nogil:
-    return byte <= c" " and (byte == c" " or c"\t" <= byte <= c"\r")
-
-
-cdef inline bint is_digit(uint8_t byte) noexcept nogil:
-    return c"0" <= byte <= c"9"
 
 
 @cython.final
@@ -142,7 +129,7 @@ cdef class ArpaParser:
         for k in range(length):
             begins[k] = at = self.skip_blanks(at)
             code = FNV_START
-            while not ends_field(self.text[at]):
+            while not is_space(self.text[at]):
                 code = hash_byte(code, self.text[at])
                 at += 1
             if at == begins[k]:
@@ -215,10 +202,10 @@ cdef class ArpaParser:
                 exponent = min(10 * exponent + (self.text[at] - c"0"), 1000000000)
                 at += 1
             scale += -exponent if shrinks else exponent
-        if not digits or not ends_field(self.text[at]):
+        if not digits or not is_space(self.text[at]):
             return self.read_infinity(place, score)
         if -22 <= scale <= 0:
-            value = mantissa / POWERS[-scale]
+            value = mantissa / POWERS_OF_TEN[-scale]
         else:
             value = mantissa * pow(10, min(scale, 100))
         if value < HUGE_SCORE:
@@ -232,7 +219,7 @@ cdef class ArpaParser:
 
     cdef int read_infinity(self, Py_ssize_t *place, float *score) except -1 with gil:
         cdef Py_ssize_t end = place[0]
-        while not ends_field(self.text[end]):
+        while not is_space(self.text[end]):
             end += 1
         field = (<const char *>&self.text[place[0]])[: end - place[0]]
         if field.lower().rstrip(b"0") not in (b"-inf", b"-infinity", b"-1.#inf"):

@@ -1,17 +1,5 @@
 # What the text scanners share: growing tables, distinct strings, and a cursor over fields.
 
-cdef inline bint is_blank(uint8_t c) noexcept:
-    return c <= 32 and (c == 32 or (9 <= c <= 13 and c != 10))
-
-
-cdef inline bint is_space(uint8_t c) noexcept:
-    return c <= 32 and (c == 32 or 9 <= c <= 13)
-
-
-cdef inline bint is_digit(uint8_t c) noexcept:
-    return c'0' <= c <= c'9'
-
-
 cdef inline bint is_whole(double value) noexcept:
     return fabs(value) <= MAX_WHOLE and value == <int64_t>value
 

@@ -1,9 +1,7 @@
 """A scikit-learn estimator over `train` and `decode`."""
 
-import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -24,7 +22,7 @@ from scarfpy.data.utterance import Utterance
 from scarfpy.data.words import NonWords, spoken_words, strip_variant
 from scarfpy.errors import ScarfError
 from scarfpy.features.protocol import Generator
-from scarfpy.formats.lm import read_lm
+from scarfpy.formats.arpa import parse_arpa
 from scarfpy.formats.text import normalize
 
 _NO_NON_WORDS = NonWords(frozenset(), brackets=False)
@@ -168,7 +166,4 @@ def _flat_bigram(labels: Sequence[str]) -> NgramModel:
     bigrams = [f"0 {a} {b}" for a in ("<s>", *labels) for b in (*labels, "</s>")]
     lines = ["\\data\\", f"ngram 1={len(unigrams)}", f"ngram 2={len(bigrams)}"]
     lines += ["\\1-grams:", *unigrams, "\\2-grams:", *bigrams, "\\end\\", ""]
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "flat.arpa")
-        path.write_text("\n".join(lines), encoding="utf-8")
-        return read_lm(path)
+    return parse_arpa("the labels", iter(["\n".join(lines).encode()]))
