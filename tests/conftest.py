@@ -1,4 +1,6 @@
 import os
+import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -26,3 +28,28 @@ def cli():
         return result
 
     return run
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Puts text or bytes in a file and returns its path. A lattice may take its id from `name`."""
+
+    def write(content, name="u1"):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write
+
+
+@pytest.fixture
+def sctk():
+    """Runs one of NIST's scoring tools and returns what it prints."""
+    if not shutil.which("sctk"):
+        pytest.skip("needs Debian's sctk")
+    return lambda *arguments: (
+        subprocess.run(
+            ["sctk", *map(str, arguments)], capture_output=True, text=True, check=True
+        ).stdout
+    )

@@ -52,8 +52,7 @@ class DictLM:
 
     def sentence(self, words):
         """The natural log probability of real words between <s> and </s>."""
-        tokens = ["<s>", *words, "</s>"]
-        return sum(self.log_prob(tokens[:i], tokens[i]) for i in range(1, len(tokens)))
+        return sum(word_scores(self, words))
 
 
 def random_lm(seed, *, order=3, words="abcdef", size=25, unk=False, holes=False):
@@ -88,3 +87,14 @@ def random_lm(seed, *, order=3, words="abcdef", size=25, unk=False, holes=False)
                 break
             add((*context, rng.choice(["</s>", *inner])))
     return DictLM(order, ngrams)
+
+
+def flat_lm(words):
+    """Unigrams only: each word, <s> and </s> has a probability of a tenth."""
+    return DictLM(1, {(word,): (-1.0, None) for word in ["<s>", "</s>", *words]})
+
+
+def word_scores(lm, words):
+    """The natural log probability of each word of a sentence and of its end, in any kind of LM."""
+    tokens = ["<s>", *words, "</s>"]
+    return [lm.log_prob(tokens[:i], tokens[i]) for i in range(1, len(tokens))]

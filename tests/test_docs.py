@@ -1,12 +1,14 @@
-"""The manual's links resolve, and its pages on the sample set run as written."""
+"""The manual's links resolve, and its examples run as written."""
 
 import re
 import shlex
 from pathlib import Path
 
 import pytest
+from synthetic_speech import write_corpus
 
 import scarfpy
+from scarfpy.experiment.plan import read_plan
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -14,6 +16,12 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 def blocks(page, language):
     return re.findall(rf"(?s)```{language}\n(.*?)```", (ROOT / "docs" / page).read_text())
+
+
+def commands(block):
+    """The arguments of each scarfpy command in a block of shell, up to any pipe."""
+    lines = block.replace("\\\n", " ").splitlines()
+    return [shlex.split(line.partition("|")[0])[1:] for line in lines]
 
 
 def anchors(page):
@@ -36,8 +44,8 @@ def test_the_training_and_decoding_pages_run(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("lattices").symlink_to(scarfpy.sample_folder())
     for block in [*blocks("training.md", "sh"), *blocks("decoding.md", "sh")]:
-        for line in block.replace("\\\n", " ").splitlines():
-            cli(*shlex.split(line.partition("|")[0])[1:])
+        for arguments in commands(block):
+            cli(*arguments)
     written = {path.name for path in Path("out").iterdir()}
     assert written == {"model", "test.txt", "plain.txt", "annotated.scarf.gz"}
 
@@ -48,3 +56,35 @@ def test_the_api_page_runs(capsys):
     rate, accuracy = map(float, capsys.readouterr().out.split())
     assert rate < 30
     assert accuracy > 0.9
+
+
+def test_an_idea_reaches_a_word_error_rate_in_under_30_lines(monkeypatch, capsys):
+    code, names = blocks("tutorial.md", "python")[0], {}
+    assert len(code.splitlines()) < 30
+    monkeypatch.chdir(ROOT)
+    exec(code, names)
+    printed = capsys.readouterr().out, blocks("tutorial.md", "text")[0]
+    got, promised = ([float(n) for n in re.findall(r"-?\d+\.\d+", text)] for text in printed)
+    before, after, weight = got
+    assert [before, after] == pytest.approx(promised[:2], abs=0.3)  # a few words of the test set
+    assert after < before
+    assert weight == pytest.approx(promised[2], abs=0.05)
+    assert "manner.match:vowel" in names["model"].weights
+
+
+def test_an_idea_that_learns_from_audio(monkeypatch, tmp_path, cli):
+    write_corpus(tmp_path / "corpus", each=8)
+    monkeypatch.chdir(tmp_path)
+    exec(blocks("tutorial.md", "python")[1], {"__name__": "tutorial"})
+    for arguments in commands(blocks("tutorial.md", "sh")[0]):
+        result = cli(*arguments)
+    assert "WER" in result.stdout
+    assert scarfpy.Model.load("model").weights["loudness"] < 0
+
+
+def test_the_sample_experiments_are_valid(tmp_path):
+    stages = []
+    for text in blocks("experiments.md", "toml"):
+        (tmp_path / "e.toml").write_text(text)
+        stages.append(list(read_plan(tmp_path / "e.toml", tmp_path).stages))
+    assert stages == [["final"], ["plain", "neural", "final"]]

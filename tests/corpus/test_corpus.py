@@ -2,6 +2,7 @@ import json
 import re
 
 import pytest
+from random_lm import flat_lm
 
 from scarfpy.checks import LOOK_AHEAD, checked
 from scarfpy.corpus import Corpus
@@ -28,15 +29,10 @@ def arc(i, word):
     return f"{50 * i + 1} {50 * i + 50} {word}"
 
 
-def arpa(words):
-    entries = "".join(f"-1 {word}\n" for word in ["<s>", "</s>", *words])
-    return f"\\data\\\nngram 1={len(words) + 2}\n\n\\1-grams:\n{entries}\n\\end\\\n"
-
-
 SOUND = {
     "lattices": records(arc),
     "text": "".join(f"{id} {' '.join(WORDS)}\n" for id in reversed(IDS)),
-    "lm": arpa(WORDS),
+    "lm": flat_lm(WORDS).text(),
     "baseline": ctm(WORDS),
     "stream": ctm(),
     "dict": "".join(f"{word} {unit}\n" for word, unit in zip(WORDS, UNITS, strict=True)),
@@ -46,13 +42,8 @@ UPPER = records(lambda i, word: arc(i, word.upper()))
 
 
 @pytest.fixture
-def files(tmp_path):
-    def write(**changes):
-        for name, content in (SOUND | changes).items():
-            (tmp_path / name).write_text(content)
-        return {name: tmp_path / name for name in SOUND | changes}
-
-    return write
+def files(write):
+    return lambda **changes: {name: write(text, name) for name, text in (SOUND | changes).items()}
 
 
 def corpus(paths, **options):
@@ -124,7 +115,7 @@ def test_checks_fire_before_the_first_utterance_and_after_it(files):
 MISTAKES = {
     "no utterance id in the text.*differ by '.wav'": {"text": "utt1.wav one\n"},
     "no utterance id in stream p.*ids like 'x'": {"stream": ctm(ids=["x"])},
-    "the LM differ in case": {"lm": arpa([word.upper() for word in WORDS])},
+    "the LM differ in case": {"lm": flat_lm(map(str.upper, WORDS)).text()},
     "dictionary of p differ in case": {"dict": SOUND["dict"].upper()},
     "the text and of the lattices differ in case": {"text": "utt1 ONE TWO\nutt2 SIX\nutt3 ONE\n"},
     "looks like seconds": {"stream": records(lambda i, _: f"B {i}.5")},

@@ -3,6 +3,7 @@
 import random
 from dataclasses import replace
 
+import lattice_samples
 import numpy as np
 import pytest
 
@@ -18,11 +19,7 @@ def paths(arcs, state, finals):
 
 
 def paths_of(lattice):
-    arcs = list(
-        zip(lattice.source, lattice.target, (lattice.words[w] for w in lattice.word), strict=True)
-    )
-    found = paths(arcs, 0, {lattice.n_states - 1})
-    return sorted(tuple(word for word in path if word != "<eps>") for path in found)
+    return [words for (words,) in lattice_samples.paths(lattice, (), times=False)]
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -1,6 +1,4 @@
 import random
-import shutil
-import subprocess
 
 import pytest
 
@@ -18,14 +16,9 @@ def vote(*systems, **options):
 
 
 @pytest.fixture
-def write(tmp_path):
-    def write(*texts):
-        paths = [tmp_path / f"system{i}" for i in range(len(texts))]
-        for path, text in zip(paths, texts, strict=True):
-            path.write_text(text)
-        return paths
-
-    return write
+def outputs(write):
+    """A file for each system's text."""
+    return lambda *texts: [write(text, f"system{i}") for i, text in enumerate(texts)]
 
 
 def test_identity_majority_and_ties_on_random_outputs():
@@ -54,10 +47,9 @@ def test_words_are_not_aligned_across_a_shared_pause():
     assert vote([], timed("a"), timed("a", start=60)) == ""
 
 
-@pytest.mark.skipif(not shutil.which("sctk"), reason="needs Debian's sctk")
-def test_agrees_with_sctk_where_the_alignment_is_plain(cli, write, tmp_path):
+def test_agrees_with_sctk_where_the_alignment_is_plain(cli, sctk, outputs, tmp_path):
     rng = random.Random(1)
-    paths = write(
+    paths = outputs(
         *(
             "".join(
                 f"u{u} 1 {i / 4} 0.25 w{i}{rng.choice('abc') * (i % 2)} {rng.random():.4f}\n"
@@ -70,27 +62,27 @@ def test_agrees_with_sctk_where_the_alignment_is_plain(cli, write, tmp_path):
     )
     ours, theirs = tmp_path / "ours.ctm", tmp_path / "theirs.ctm"
     cli("rover", *paths, "-o", ours, "--alpha", 0.3, "--null-confidence", 0.6)
-    command = ["sctk", "rover", "-h", paths[0], "ctm", "-h", paths[1], "ctm", "-o", theirs]
-    subprocess.run([*command, "-m", "avgconf", "-a", "0.3", "-c", "0.6"], capture_output=True)
+    files = ["-h", paths[0], "ctm", "-h", paths[1], "ctm", "-o", theirs]
+    sctk("rover", *files, "-m", "avgconf", "-a", 0.3, "-c", 0.6)
     assert dict(read_transcripts(ours)) == dict(read_transcripts(theirs))
 
 
-def test_ctms_give_a_ctm_that_keeps_channels_and_the_order_of_words(cli, write):
+def test_ctms_give_a_ctm_that_keeps_channels_and_the_order_of_words(cli, outputs):
     alternation = (
         "f B * * <ALT_BEGIN>\nf B 0.5 .2 b\nf B * * <ALT>\nf B 0.5 .2 q\nf B * * <ALT_END>\n"
     )
-    paths = write("f B 0.6 .2 a(2)\nf B 1 .2 <sil>\n", "f B 0 .2 a\n" + alternation, alternation)
+    paths = outputs("f B 0.6 .2 a(2)\nf B 1 .2 <sil>\n", "f B 0 .2 a\n" + alternation, alternation)
     assert cli("rover", *paths).stdout == "f B 0.60 0.20 a 0.6667\nf B 0.60 0.20 b 0.6667\n"
 
 
-def test_text_systems_abstain_where_they_lack_an_utterance(cli, write):
-    result = cli("rover", *write("u1 a x\n", "u1 a b\n", "u1 a b\nu2 c\n"))
+def test_text_systems_abstain_where_they_lack_an_utterance(cli, outputs):
+    result = cli("rover", *outputs("u1 a x\n", "u1 a b\n", "u1 a b\nu2 c\n"))
     assert result.stdout == "u1 a b\nu2 c\n"
     assert "has no vote: u2" in result.stderr
 
 
-def test_mistakes_are_named(cli, write, tmp_path):
-    lower, upper, other, twice = write("u a b\nv c\n", "u A B\n", "w a\n", "u a\nu b\nv c\n")
+def test_mistakes_are_named(cli, outputs, tmp_path):
+    lower, upper, other, twice = outputs("u a b\nv c\n", "u A B\n", "w a\n", "u a\nu b\nv c\n")
     assert "at least two" in cli("rover", lower, status=2).stderr
     assert "no id matches" in cli("rover", lower, other, status=2).stderr
     assert "--fold-case" in cli("rover", lower, upper).stderr

@@ -1,8 +1,6 @@
 import json
 import random
 import re
-import shutil
-import subprocess
 
 import numpy as np
 import pytest
@@ -17,14 +15,11 @@ from scarfpy.evaluation.wer import compare
 from scarfpy.formats.lattices import read_lattices
 from scarfpy.formats.transcripts import read_transcripts
 
-needs_sctk = pytest.mark.skipif(not shutil.which("sctk"), reason="needs Debian's sctk")
 
-
-def sclite(ref, hyp, ids="rm"):
+def sclite(sctk, ref, hyp, ids="rm"):
     """Words, substitutions, deletions and insertions, and the NCE if there is one."""
-    command = ["sctk", "sclite", "-r", ref, ref.suffix[1:], "-h", hyp, hyp.suffix[1:], "-D"]
-    command += ["-i", ids, "-o", "rsum", "stdout"]
-    output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    files = ["-r", ref, ref.suffix[1:], "-h", hyp, hyp.suffix[1:]]
+    output = sctk("sclite", *files, "-D", "-i", ids, "-o", "rsum", "stdout")
     numbers = re.findall(r"-?[\d.]+", re.search(r"\| +Sum .*", output)[0])
     return [int(numbers[i]) for i in (1, 3, 4, 5)], float(numbers[8]) if numbers[8:] else None
 
@@ -46,15 +41,6 @@ def with_errors(counts):
     )
 
 
-@pytest.fixture
-def write(tmp_path):
-    def write(name, text):
-        (tmp_path / name).write_text(text)
-        return tmp_path / name
-
-    return write
-
-
 def test_errors_equal_jiwers():
     jiwer = pytest.importorskip("jiwer")
     ref, hyp = sentences(1, shortest=1), sentences(2)
@@ -64,14 +50,13 @@ def test_errors_equal_jiwers():
     assert ours.wer == pytest.approx(100 * theirs.wer)
 
 
-@needs_sctk
-def test_trn_counts_equal_sclites(write):
+def test_trn_counts_equal_sclites(sctk, write):
     ref, hyp = sentences(3, 400, ["a", "B", "c", "d", "e", "(a)", "(f)"]), sentences(4, 400)
     paths = [
-        write(name, "".join(f"{' '.join(words)} ({id})\n" for id, words in side.items()))
+        write("".join(f"{' '.join(words)} ({id})\n" for id, words in side.items()), name)
         for name, side in (("ref.trn", ref), ("hyp.trn", hyp))
     ]
-    assert totals(Scorer(paths[0]).score(paths[1])) == sclite(*paths)[0]
+    assert totals(Scorer(paths[0]).score(paths[1])) == sclite(sctk, *paths)[0]
 
 
 def test_the_two_rules_part_where_two_matches_cost_six_gaps():
@@ -80,9 +65,8 @@ def test_the_two_rules_part_where_two_matches_cost_six_gaps():
     assert totals(score(ref, hyp, sclite=True)) == [5, 0, 3, 3]
 
 
-@needs_sctk
 @pytest.mark.parametrize("seed", range(3))
-def test_ctm_against_stm_equals_sclite(write, seed):
+def test_ctm_against_stm_equals_sclite(sctk, write, seed):
     rng, stm, ctm = random.Random(seed), [], []
     tokens = [*"abcdefgh", "(i)", "{ j / k / @ }", "{ l m / n }"]
     for source in ("f1 A", "f1 B", "f2 A"):
@@ -95,8 +79,8 @@ def test_ctm_against_stm_equals_sclite(write, seed):
         for tick in sorted(rng.sample(range(270), 70)):  # many middles fall on a segment's end
             word = rng.choice("abcdefghijklmn")
             ctm.append(f"{source} {tick / 10} 0.2 {word} {rng.random():.3f}")
-    ref, hyp = write("ref.stm", "\n".join(stm) + "\n"), write("hyp.ctm", "\n".join(ctm) + "\n")
-    counts, nce = sclite(ref, hyp)
+    ref, hyp = write("\n".join(stm) + "\n", "ref.stm"), write("\n".join(ctm) + "\n", "hyp.ctm")
+    counts, nce = sclite(sctk, ref, hyp)
     result = Scorer(ref).score(hyp)
     assert totals(result) == counts
     assert result.nce == pytest.approx(nce, abs=1e-3)
@@ -111,14 +95,13 @@ def test_nists_sample_has_the_counts_and_nce_that_sclite_prints(shared, cli):
     assert found["speakers"]["2347-b"]["errors"] == 278
 
 
-@needs_sctk
-def test_nists_trn_with_a_damaged_copy_equals_sclite(shared, write):
+def test_nists_trn_with_a_damaged_copy_equals_sclite(shared, sctk, write):
     ref, rng, lines = shared / "formats/trn/sctk_csrnab.ref.trn", random.Random(0), []
     for id, words in read_transcripts(ref).items():
         damaged = (rng.choice([w, w, w, w.swapcase(), "", "the", f"{w} a"]) for w in words)
         lines.append(f"{' '.join(damaged)} ({id})\n")
-    hyp = write("hyp.trn", "".join(lines))
-    assert totals(Scorer(ref).score(hyp)) == sclite(ref, hyp, ids="wsj")[0]
+    hyp = write("".join(lines), "hyp.trn")
+    assert totals(Scorer(ref).score(hyp)) == sclite(sctk, ref, hyp, ids="wsj")[0]
 
 
 def test_librispeech_first_pass_and_oracle(shared):
@@ -130,12 +113,12 @@ def test_librispeech_first_pass_and_oracle(shared):
 
 def test_segments_take_words_by_their_middles_and_channels_match_by_name(write):
     ref = write(
-        "ref.stm",
         "f a ann 0 2 { one / 1 } (um) two\nf a ann 2 4 ignore_time_segment_in_scoring\n"
         "f a ann 5 6 three\nf b bob 0 6 four five\n",
+        "ref.stm",
     )
     hyp = write(
-        "hyp.ctm", "f A 0 1 1\nf A 1.4 1 TWO\nf A 3 1 junk\nf A 4.2 .2 three\nf A 9 1 late\n"
+        "f A 0 1 1\nf A 1.4 1 TWO\nf A 3 1 junk\nf A 4.2 .2 three\nf A 9 1 late\n", "hyp.ctm"
     )
     result = Scorer(ref).score(hyp)
     by_speaker = {name: totals(part) for name, part in result.by_speaker().items()}
@@ -216,9 +199,9 @@ def test_p_values():
 
 
 def test_command_prints_every_part(cli, write):
-    ref, hyp = write("ref", "u1 a b c\nu2 d e\nu3 f\n"), write("hyp", "u1 a x c y\nu2 d e\nu9 z\n")
-    options = ["--against", ref, "--utt2spk", write("utt2spk", "u1 ann\nu2 bob\nu3 bob\n")]
-    options += ["--lattices", write("lattices", "u1\n1 3 a\n4 9 b\n4 9 q\n.\n")]
+    ref, hyp = write("u1 a b c\nu2 d e\nu3 f\n", "ref"), write("u1 a x c y\nu2 d e\nu9 z\n", "hyp")
+    options = ["--against", ref, "--utt2spk", write("u1 ann\nu2 bob\nu3 bob\n", "utt2spk")]
+    options += ["--lattices", write("u1\n1 3 a\n4 9 b\n4 9 q\n.\n", "lattices")]
     result = cli("score", ref, hyp, *options)
     assert "3 errors in 6 words: 1 sub, 1 del, 1 ins" in result.stdout
     assert "+50.00 points" in result.stdout
@@ -230,17 +213,17 @@ def test_command_prints_every_part(cli, write):
 
 
 def test_mistakes_are_named(cli, write):
-    ref = write("ref", "u1 a b\nu2 c\n")
-    assert "no id matches" in cli("score", ref, write("ids", "v1 a b\n"), status=2).stderr
-    upper = write("upper", "u1 X A B\nu2 C\n")
+    ref = write("u1 a b\nu2 c\n", "ref")
+    assert "no id matches" in cli("score", ref, write("v1 a b\n", "ids"), status=2).stderr
+    upper = write("u1 X A B\nu2 C\n", "upper")
     assert "'a' and 'A'; --fold-case" in cli("score", ref, upper).stderr
     assert "1 errors in 3 words" in cli("score", ref, upper, "--fold-case").stdout
-    spk2utt = write("spk2utt", "ann u1 u2\n")
+    spk2utt = write("ann u1 u2\n", "spk2utt")
     assert "not spk2utt" in cli("score", ref, ref, "--utt2spk", spk2utt, status=2).stderr
-    twice = cli("score", ref, write("twice", "u1 a b\nu2 c\nu2 d\n"), status=1)
+    twice = cli("score", ref, write("u1 a b\nu2 c\nu2 d\n", "twice"), status=1)
     assert "utterance u2" in twice.stderr
     assert "0 sub, 1 del" in twice.stdout
-    ends = write("ends.ctm", "".join(f"f A {i} {i + 1} a\n" for i in range(6)))
-    assert "end times" in cli("score", write("r.stm", "f A s 0 6 a\n"), ends, status=1).stderr
+    ends = write("".join(f"f A {i} {i + 1} a\n" for i in range(6)), "ends.ctm")
+    assert "end times" in cli("score", write("f A s 0 6 a\n", "r.stm"), ends, status=1).stderr
     with pytest.raises(ScarfError, match="split it"):
         score({"u": "a b"}, {"u": ["a", "b"]})

@@ -2,7 +2,8 @@ import re
 import shutil
 
 import pytest
-from synthetic_speech import write_corpus
+from random_lm import flat_lm
+from synthetic_speech import WORDS, write_corpus
 
 from scarfpy import Model
 from scarfpy.formats.transcripts import read_transcripts
@@ -101,9 +102,7 @@ def test_a_failed_utterance_is_named_on_every_run(run, tmp_path):
 
 
 def test_ready_made_streams_and_an_arpa_lm_are_used(run, tmp_path):
-    words = ["<s>", "</s>", "ma", "me", "moo", "sea", "too", "seem", "team", "moss"]
-    grams = "".join(f"-1 {word}\n" for word in words)
-    (tmp_path / "lm").write_text(f"\\data\\\nngram 1=10\n\n\\1-grams:\n{grams}\n\\end\\\n")
+    flat_lm(WORDS).write(tmp_path / "lm")
     result = run("[data]\nlm = 'lm'\nstreams = { oracle = 'align-phones.ctm' }")
     assert re.search(r"final +0.00 +0.00", result.stdout)
     assert "compile the LM" in result.stderr

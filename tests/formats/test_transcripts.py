@@ -29,18 +29,9 @@ SAME = {
 }
 
 
-@pytest.fixture
-def file(tmp_path):
-    def write(content, name="file"):
-        (tmp_path / name).write_text(content, encoding="utf-8")
-        return tmp_path / name
-
-    return write
-
-
 @pytest.mark.parametrize("format", SAME)
-def test_every_format_gives_the_same_words(file, format):
-    path = file(SAME[format])
+def test_every_format_gives_the_same_words(write, format):
+    path = write(SAME[format])
     for _ in range(2):
         found = read_transcripts(path)
         assert (found.format, dict(found)) == (format, {"u1": ("café", "au"), "u2": ("lait",)})
@@ -60,16 +51,16 @@ def test_every_format_gives_the_same_words(file, format):
         "1 2 3 go\n2 4 5 stop\n",
     ],
 )
-def test_plain_text_is_not_taken_for_another_format(file, content):
+def test_plain_text_is_not_taken_for_another_format(write, content):
     rows = [line.split() for line in content.splitlines()]
-    assert dict(read_references(file(content))) == {row[0]: tuple(row[1:]) for row in rows}
+    assert dict(read_references(write(content))) == {row[0]: tuple(row[1:]) for row in rows}
 
 
-def test_numbers_as_words_and_speakers(file):
-    assert read_transcripts(file("1 2 3 4 5 (u)\n1 1 1 1 (v)\n"))["v"] == ("1",) * 4
-    assert read_transcripts(file("u 1 0.0 0.5 7 0.9\nu 1 0.5 0.5 3 0.8\n"))["u"] == ("7", "3")
-    assert read_transcripts(file("u 1 1001 0.0 0.5 a b\n"))["u"] == ("a", "b")
-    assert read_transcripts(file("u\n1 2 3\n.\nv\n4 5 6\n.\n"))["v"] == ("4", "5", "6")
+def test_numbers_as_words_and_speakers(write):
+    assert read_transcripts(write("1 2 3 4 5 (u)\n1 1 1 1 (v)\n"))["v"] == ("1",) * 4
+    assert read_transcripts(write("u 1 0.0 0.5 7 0.9\nu 1 0.5 0.5 3 0.8\n"))["u"] == ("7", "3")
+    assert read_transcripts(write("u 1 1001 0.0 0.5 a b\n"))["u"] == ("a", "b")
+    assert read_transcripts(write("u\n1 2 3\n.\nv\n4 5 6\n.\n"))["v"] == ("4", "5", "6")
 
 
 @pytest.mark.parametrize(
@@ -89,8 +80,8 @@ def test_numbers_as_words_and_speakers(file):
         ('{"id": "good", "words": ["a"]}\n{"id": "bad", "words": [1]}\n', "list of strings"),
     ],
 )
-def test_a_malformed_record_fails_only_its_utterance(file, content, cause):
-    found = read_transcripts(file(content))
+def test_a_malformed_record_fails_only_its_utterance(write, content, cause):
+    found = read_transcripts(write(content))
     assert found["good"] == ("a",)
     with pytest.raises(UtteranceError, match=f"utterance bad: .*{cause}"):
         found["bad"]
@@ -108,20 +99,20 @@ def test_a_malformed_record_fails_only_its_utterance(file, content, cause):
         ('[\n{"id": "u"}\n]\n', "one JSON object a line"),
     ],
 )
-def test_the_wrong_file_is_named(file, content, cause):
+def test_the_wrong_file_is_named(write, content, cause):
     with pytest.raises(ScarfError, match=cause):
-        read_transcripts(file(content))
+        read_transcripts(write(content))
 
 
-def test_alternations_nest_and_need_no_spaces(file):
-    path = file("{a/b c} { d / { e / @ } } x/y f\\;g (u)\n")
+def test_alternations_nest_and_need_no_spaces(write):
+    path = write("{a/b c} { d / { e / @ } } x/y f\\;g (u)\n")
     expected = ((("a",), ("b", "c")), (("d",), ((("e",), ()),)), "x/y", "f;g")
     assert read_references(path)["u"] == expected
     assert read_transcripts(path)["u"] == ("a", "d", "x/y", "f;g")
 
 
-def test_channels_are_utterances_and_alternations_stay_together(file):
-    path = file(
+def test_channels_are_utterances_and_alternations_stay_together(write):
+    path = write(
         "f a 5.0 1 last\nf B 0.0 1 other\nf A * * <ALT_BEGIN>\nf A 2.0 1 x\nf A * * <ALT>\n"
         "f A 1.5 1 y\nf A * * <ALT_END>\n"
     )
@@ -129,14 +120,14 @@ def test_channels_are_utterances_and_alternations_stay_together(file):
     assert read_streams(path)["f-A"].units == ("x", "last")
 
 
-def test_records_keep_their_place_across_chunks(file, monkeypatch):
+def test_records_keep_their_place_across_chunks(write, monkeypatch):
     monkeypatch.setattr(source, "_BLOCK", 7)
     monkeypatch.setattr(source, "_FIRST_BLOCK", 7)
     rng = random.Random(0)
     bodies = {f"#u@{i}": "a .\n" * rng.randrange(4) for i in range(50)}
     gaps = ["", "\n", "# note\n", "#\n \n"]
     content = "".join(f"{rng.choice(gaps)}{id}.nc\n{body}.\n" for id, body in bodies.items())
-    records = list(read_records(file(content)))
+    records = list(read_records(write(content)))
     assert {record.id: record.body.decode() for record in records} == bodies
     for record in records:
         assert content[: record.offset].endswith(f"{record.id}.nc\n")

@@ -5,17 +5,6 @@ from scarfpy.formats.lattices import read_lattices
 
 
 @pytest.fixture
-def write(tmp_path):
-    def write(content, name="u1"):
-        path = tmp_path / name
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return path
-
-    return write
-
-
-@pytest.fixture
 def words(write):
     return write(WORDS, "lang/words.txt")
 

@@ -9,12 +9,11 @@ import numpy as np
 import pytest
 import soundfile
 from lattice_samples import PATHS, paths
+from random_lm import flat_lm
 
 from scarfpy.formats.arrayfile import save_arrays
 from scarfpy.formats.info import describe
 from scarfpy.formats.lattices import read_lattices, write_lattices
-
-ARPA = "\\data\\\nngram 1=3\n\n\\1-grams:\n-1 <s>\n-1 a\n-1 </s>\n\n\\end\\\n"
 
 
 def test_convert_there_and_back(cli, write, words, tmp_path):
@@ -52,7 +51,7 @@ def test_info_still_counts_an_unusable_lattice(cli, write):
         (samples.FST, "fst"),
         (samples.NBEST, "nbest"),
         (samples.WORDS, "symbols"),
-        (ARPA, "arpa"),
+        (flat_lm("a").text(), "arpa"),
         ("utt1 the cat\n", "text"),
         ("u1\n1 2 3\n.\nu2\n4\n.\nu3\n5 six\n.\n", "scarf-text"),
         ("u1\n1 2 a x=1\n7 9 b x=2\n.\nu2\n1 2 a x=1\n7 9 b x=2\n.\n", "annotations"),

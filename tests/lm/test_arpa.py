@@ -31,13 +31,8 @@ ngram 2=3
 
 
 @pytest.fixture
-def read(tmp_path):
-    def read(content):
-        path = tmp_path / "lm.arpa"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_lm(path)
-
-    return read
+def read(write):
+    return lambda content: read_lm(write(content, "lm.arpa"))
 
 
 def log10(lm, words):

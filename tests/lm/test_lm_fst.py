@@ -4,7 +4,7 @@ import subprocess
 import sys
 
 import pytest
-from random_lm import random_lm
+from random_lm import random_lm, word_scores
 
 from scarfpy.errors import ScarfError
 from scarfpy.formats.lm import describe_lm, read_lm, write_lm
@@ -15,8 +15,7 @@ SENTENCES = [random.Random(n).choices("abc", k=n % 8) for n in range(25)]
 
 
 def sentence_scores(lm):
-    tokens = (["<s>", *words, "</s>"] for words in SENTENCES)
-    return [sum(lm.log_prob(t[:i], t[i]) for i in range(1, len(t))) for t in tokens]
+    return [sum(word_scores(lm, words)) for words in SENTENCES]
 
 
 def expected_scores(plain):
@@ -39,9 +38,8 @@ def walk(text, symbols, words):
 
 
 @pytest.fixture
-def words(tmp_path):
-    (tmp_path / "words.txt").write_text(WORDS)
-    return tmp_path / "words.txt"
+def words(write):
+    return write(WORDS, "words.txt")
 
 
 @pytest.mark.parametrize("order", [1, 2, 3, 5])

@@ -5,7 +5,7 @@ import random
 
 import numpy as np
 import pytest
-from random_lm import random_lm
+from random_lm import random_lm, word_scores
 
 from scarfpy.data.ngram import CONTEXT, FOLLOWERS, WORD
 from scarfpy.errors import ScarfError
@@ -17,11 +17,6 @@ from scarfpy.formats.lm import describe_lm, read_lm, write_compiled
 def sentences(seed, words, count):
     rng = random.Random(seed)
     return [rng.choices(words, k=rng.randrange(8)) for _ in range(count)]
-
-
-def word_scores(lm, words):
-    tokens = ["<s>", *words, "</s>"]
-    return [lm.log_prob(tokens[:i], tokens[i]) for i in range(1, len(tokens))]
 
 
 @pytest.mark.parametrize("order", [1, 2, 3, 4, 7, 16])

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
+from random_lm import DictLM, flat_lm
 
 from scarfpy.data.alignment import closest_words
 from scarfpy.errors import ScarfError, UtteranceError
@@ -44,10 +45,8 @@ def small(tmp_path):
         shutil.copy(HERE / name, tmp_path / "audio")
     (tmp_path / "text").write_text("added added\nconf-full That conference is FULL.\n")
     (tmp_path / "dict").write_text(DICTIONARY)
-    words = ["<s>", "</s>", *read_lexicon(tmp_path / "dict")]
-    unigrams = "".join(f"-1 {word} 0\n" for word in words)
-    arpa = f"\\data\\\nngram 1={len(words)}\nngram 2=1\n\n\\1-grams:\n{unigrams}"
-    arpa += "\n\\2-grams:\n-0.5 conference is\n\n\\end\\\n"
+    unigrams = flat_lm(read_lexicon(tmp_path / "dict")).ngrams
+    arpa = DictLM(2, unigrams | {("conference", "is"): (-0.5, None)}).text()
     (tmp_path / "lm.gz").write_bytes(gzip.compress(arpa.encode()))
     return {"lm": tmp_path / "lm.gz", "lexicon": tmp_path / "dict"}
 
