@@ -30,7 +30,7 @@ from typing import NamedTuple
 
 from scarfpy.errors import ScarfError
 
-TARGET_MODULES = ["fuzz_lattices", "fuzz_lm"]  # each has targets() -> {name: Target}
+TARGET_MODULES = ["fuzz_lattices", "fuzz_lm", "fuzz_text"]
 HANG_SECONDS = 10
 MEMORY_BYTES = 2**30  # beyond what the imports took
 LARGEST_CASE = 2**18
@@ -44,6 +44,7 @@ NUMBERS = [
 ]
 PIECES = [
     *(bytes([c]) for c in b" \t\n\r\0\\\"'=,._#:{}[]()%\x0b\x1a\x7f\x80\xff"),
+    *b"/ ;; * < \\400 \\000 \\ud800 \xc2\xa0 \x1c".split(b" "),
     b"\n\n",
     b"\n.\n",
     b"\xef\xbb\xbf",
@@ -137,11 +138,14 @@ def fuzz(
     return outcomes
 
 
+def all_targets() -> dict[str, Target]:
+    """By name. Their modules import this one, so they are loaded late."""
+    modules = map(importlib.import_module, TARGET_MODULES)
+    return {name: target for module in modules for name, target in module.targets().items()}
+
+
 def main() -> None:
-    targets: dict[str, Target] = {}
-    for module in TARGET_MODULES:
-        if Path(__file__).with_name(f"{module}.py").exists():
-            targets |= importlib.import_module(module).targets()
+    targets = all_targets()
     parser = argparse.ArgumentParser(description="Fuzz the file readers.")
     parser.add_argument("names", nargs="*", help=f"default: all of {', '.join(targets)}")
     parser.add_argument("--seconds", type=float, default=60, help="CPU time for all the targets")

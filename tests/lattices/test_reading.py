@@ -7,8 +7,6 @@ import tarfile
 import threading
 import zipfile
 
-import fuzz
-import fuzz_lattices
 import lattice_samples as samples
 import pytest
 from lattice_samples import PATHS, paths
@@ -173,12 +171,3 @@ def test_other_files_are_not_taken_for_lattices(read, content):
 def test_bad_options(read, options):
     with pytest.raises(ScarfError, match=re.escape(str(*options.values()))):
         read(samples.SLF_HTK, **options)
-
-
-@pytest.mark.parametrize("name", fuzz_lattices.targets())
-def test_a_short_fuzz_run(name, tmp_path):
-    target = fuzz_lattices.targets()[name]
-    for seed in target.seeds if name != "scanners" else []:
-        (tmp_path / "seed").write_bytes(seed)
-        assert target.read(tmp_path / "seed") == ""
-    assert len(fuzz.fuzz(target, tmp_path / "case", cases=150)) > 2

@@ -1,0 +1,45 @@
+"""The readers of transcripts, streams, annotations and dictionaries as targets of fuzz.py."""
+
+import contextlib
+
+from fuzz import Target
+
+from scarfpy.errors import ScarfError
+from scarfpy.formats.annotations import read_annotations
+from scarfpy.formats.describe import describe_text
+from scarfpy.formats.lexicon import read_lexicon
+from scarfpy.formats.streams import read_streams
+from scarfpy.formats.textgrid import Tier, textgrid_text
+from scarfpy.formats.transcripts import read_transcripts
+
+SAMPLES = {
+    "text": "u1 a b\nu2\nu3 é\n",
+    "trn": "a { b / @ } (u1)\nc;d (u2 -4)\n",
+    "ctm": "u 1 0.1 0.2 a 0.9\nu 1 * * <ALT_BEGIN>\nu 1 0.3 0.1 b\nu 1 * * <ALT_END>\nu B 0 1 c\n",
+    "stm": "u A s 0.1 0.9 <o,f> { a / b }\nu A s 1.0 2.0 c\n",
+    "json": '{"id": "u", "words": ["a", "b"]}\n{"id": 2, "text": "c"}\n',
+    "stream": "u\n# c\nA 1\nB 2\n.\nv\n.\n",
+    "annotations": "u\n1 4 a x=1,y=2\n5 9 b 1 2 x=3\n.\nv\n1 2 c x=1\n.\n",
+    "dictionary": '\\\'a [a] 0.5 A B # c\n"b c"\tB #1\nd(2)\t1\tD\n',
+    "textgrid": textgrid_text([Tier("words", [(0.1, 0.2, "a"), (0.2, 0.4, "b")])]),
+}
+
+
+def read(path):
+    """Every reader gets every file, since users mix them up. Refused if none finds a record."""
+    records = 0
+    for reader in (read_transcripts, read_streams, read_annotations, read_lexicon):
+        with contextlib.suppress(ScarfError):
+            found = reader(path)
+            for id in found:
+                with contextlib.suppress(ScarfError):
+                    records += found[id] is not None
+    errors = []
+    describe_text(path, on_error=errors.append)
+    if not records:
+        raise ScarfError("no reader finds a record")
+    return errors[0].reason.replace(str(path), "") if errors else ""
+
+
+def targets():
+    return {name: Target(read, [text.encode()]) for name, text in SAMPLES.items()}

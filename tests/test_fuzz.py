@@ -1,0 +1,29 @@
+"""However a file is damaged, a reader gives a result or a ScarfError. fuzz.py runs for longer."""
+
+import fuzz_lattices
+import fuzz_lm
+import fuzz_text
+import pytest
+from fuzz import fuzz
+
+
+@pytest.mark.parametrize("name", fuzz_lattices.targets())
+def test_lattices(tmp_path, write, name):
+    target = fuzz_lattices.targets()[name]
+    for seed in target.seeds if name != "scanners" else []:
+        assert target.read(write(seed)) == ""
+    assert len(fuzz(target, tmp_path / "case", cases=150)) > 2
+
+
+@pytest.mark.parametrize("name", ["arpa", "lm-fst", "lm-file", "lm-arrays"])
+def test_lms(tmp_path, name):
+    outcomes = fuzz(fuzz_lm.targets()[name], tmp_path / "case", cases=100)
+    assert any(outcome.startswith("refused") for outcome in outcomes)
+
+
+@pytest.mark.parametrize("name", fuzz_text.SAMPLES)
+def test_other_text(tmp_path, write, name):
+    target = fuzz_text.targets()[name]
+    assert target.read(write(target.seeds[0])) == ""
+    outcomes = fuzz(target, tmp_path / "case", cases=25)
+    assert any(outcome.startswith("read") for outcome in outcomes)
