@@ -6,6 +6,9 @@
 import math
 import struct
 
+import numpy as np
+
+from scarfpy.data.lattice import Segments
 from scarfpy.data.words import NON_WORDS
 
 PATHS = [  # the timed words, `am` and `lattice_lm`
@@ -207,3 +210,10 @@ def paths(lattice, names=("am", "lattice_lm"), *, times=True, every_label=False)
             sums = tuple(float(a + b) for a, b in zip(totals, values, strict=True))
             partial.append((lattice.target[i], words + more, sums))
     return sorted(done)
+
+
+def segments(*rows):
+    """From rows of (word, start, end), in their order, whether or not they form a path."""
+    words = tuple(dict.fromkeys(row[0] for row in rows))
+    word, start, end = np.array([(words.index(w), a, b) for w, a, b in rows], np.int32).T
+    return Segments(words, word, start, end, np.arange(len(rows)))

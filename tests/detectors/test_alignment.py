@@ -2,8 +2,8 @@ import itertools
 
 import numpy as np
 import pytest
+from lattice_samples import segments
 
-from scarfpy.data.lattice import Segments
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.stream import Stream
 from scarfpy.detectors.common.align import SKIP_PENALTY, ArcAligner
@@ -23,12 +23,6 @@ class Optional:
     def expand(self, phones):
         chain = [[~0, "_AB".index(phone)] for phone in phones]
         return [*chain[:-1], [*chain[-1], ~0]]
-
-
-def segments(*rows):
-    words = tuple(dict.fromkeys(row[0] for row in rows))
-    word, start, end = np.array([(words.index(w), a, b) for w, a, b in rows], np.int32).T
-    return Segments(words, word, start, end, np.arange(len(rows)))
 
 
 def every_alignment(expanded, scores):

@@ -2,11 +2,11 @@ from itertools import product
 
 import numpy as np
 import pytest
+from detector_results import detect, phone_errors
 from scipy.special import logsumexp
 from synthetic_speech import LEXICON, examples
 
 from scarfpy.detectors import fit_detector, load_detector
-from scarfpy.detectors.common.measures import phone_error_rate
 from scarfpy.detectors.common.network import Windows
 from scarfpy.detectors.deepnet.learning import Rbm, backpropagate, batches
 from scarfpy.frontends.framing import stack_frames
@@ -74,6 +74,4 @@ def test_it_hears_a_new_speakers_phones(tmp_path):
     small = {"hidden": "32,32", "frames": 4000, "pretraining": 1, "epochs": 3}
     fit_detector("deepnet", examples(), small, lexicon=LEXICON).save(tmp_path / "model")
     strangers = examples("z", seed=1)
-    found = [e for _, e in load_detector(tmp_path / "model").detect(strangers, LEXICON)]
-    pairs = [(x.phones.units, e.streams[""].units) for x, e in zip(strangers, found, strict=True)]
-    assert phone_error_rate(pairs) < 15
+    assert phone_errors(strangers, detect(load_detector(tmp_path / "model"), strangers)) < 15

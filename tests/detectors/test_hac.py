@@ -1,13 +1,12 @@
 import numpy as np
 import pytest
+from detector_results import detect, joined, word_eer
 from scipy.sparse import csr_array
 from scipy.special import kl_div
 from synthetic_speech import LEXICON, examples
 
 from scarfpy.data.lattice import Lattice
 from scarfpy.detectors import Audio, fit_detector, load_detector
-from scarfpy.detectors.common.measures import correct_segments, equal_error_rate
-from scarfpy.detectors.common.spans import is_word
 from scarfpy.detectors.hac import histograms, patches
 from scarfpy.errors import ScarfError, UtteranceError
 
@@ -86,16 +85,13 @@ def detector(tmp_path_factory):
 
 
 def test_right_arcs_outscore_wrong_ones_and_words_are_spotted(detector):
-    items, scores, correct, hits = examples("xy", 2, seed=1), [], [], 0
-    running = detector.with_options({"spot": 0.4, "code_streams": True})
-    for item, (_, found) in zip(items, running.detect(items, LEXICON), strict=True):
-        words = is_word(item.segments)
-        scores += found.annotations["margin"][words].tolist()
-        correct += correct_segments(item.segments, item.words)[words].tolist()
-        hits += len(set(found.streams[""].units) & set(item.text)) / len(set(item.text))
-        codes = found.streams["codes5"]
+    items, hits = examples("xy", 2, seed=1), 0
+    found = detect(detector.with_options({"spot": 0.4, "code_streams": True}), items)
+    assert word_eer(items, joined(found)["margin"]) < 15
+    for item, evidence in zip(items, found, strict=True):
+        hits += len(set(evidence.streams[""].units) & set(item.text)) / len(set(item.text))
+        codes = evidence.streams["codes5"]
         np.testing.assert_array_equal(codes.start, [1, *codes.end[:-1] + 1])
-    assert equal_error_rate(np.array(scores), np.array(correct)) < 15
     assert hits / len(items) > 0.7
 
 

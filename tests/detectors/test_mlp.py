@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import soundfile
+from detector_results import detect, phone_errors, share_won
 from synthetic_speech import LEXICON, TONES, examples, write_split
 
 import scarfpy
@@ -8,9 +9,7 @@ from scarfpy.data.lattice import Lattice
 from scarfpy.data.stream import Stream
 from scarfpy.detectors import Audio, Recording, fit_detector, load_detector, speaker_features
 from scarfpy.detectors.common.frames import frame_labels
-from scarfpy.detectors.common.measures import correct_segments, phone_error_rate
 from scarfpy.detectors.common.network import Network
-from scarfpy.detectors.common.spans import is_word
 from scarfpy.formats.streams import read_streams
 
 SMALL = {"hidden": "48", "second": "48", "offsets": "0", "epochs": 3}
@@ -23,15 +22,9 @@ def fitted():
 
 
 def test_it_hears_a_new_speakers_phones_and_prefers_their_words(fitted):
-    found = [evidence for _, evidence in fitted.detect(STRANGERS, LEXICON)]
-    pairs = [(x.phones.units, e.streams[""].units) for x, e in zip(STRANGERS, found, strict=True)]
-    assert phone_error_rate(pairs) < 20
-    for example, evidence in zip(STRANGERS, found, strict=True):
-        segments, scores = example.segments, evidence.annotations[""]
-        for i in np.flatnonzero(correct_segments(segments, example.words)):
-            assert (
-                scores[i] == scores[is_word(segments) & (segments.start == segments.start[i])].max()
-            )
+    found = detect(fitted, STRANGERS)
+    assert phone_errors(STRANGERS, found) < 20
+    assert share_won(STRANGERS, found) == 1
 
 
 def test_the_second_network_beats_the_first_on_held_out_frames(fitted):

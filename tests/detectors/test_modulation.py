@@ -1,11 +1,10 @@
 import numpy as np
 import pytest
+from detector_results import detect, joined, word_eer
 from synthetic_speech import LEXICON, examples
 
 from scarfpy.data.lattice import Lattice
 from scarfpy.detectors import Audio, fit_detector, load_detector
-from scarfpy.detectors.common.measures import correct_segments, equal_error_rate
-from scarfpy.detectors.common.spans import is_word
 from scarfpy.detectors.modulation import patches
 from scarfpy.errors import ScarfError, UtteranceError
 
@@ -27,12 +26,8 @@ def test_a_patch_is_the_mean_of_each_slice():
 def test_right_arcs_outscore_wrong_ones(method, tmp_path):
     fit_detector("modulation", examples(), {**SMALL, "method": method}).save(tmp_path / "m.det")
     detector = load_detector(tmp_path / "m.det").with_options({"threshold": -1000})
-    items, scores, correct = examples("x", 4, seed=1), [], []
-    for item, (_, found) in zip(items, detector.detect(items, LEXICON), strict=True):
-        words = is_word(item.segments)
-        scores += found.annotations[""][words].tolist()
-        correct += correct_segments(item.segments, item.words)[words].tolist()
-    assert equal_error_rate(np.array(scores), np.array(correct)) < 15
+    items = examples("x", 4, seed=1)
+    assert word_eer(items, joined(detect(detector, items))[""]) < 15
 
 
 def test_flags_and_faults():

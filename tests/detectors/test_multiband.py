@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from detector_results import detect, phone_errors, share_won
 from scipy.special import softmax
 from synthetic_speech import LEXICON, examples, write_split
 
@@ -7,8 +8,7 @@ from scarfpy import ScarfError
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.stream import Stream
 from scarfpy.detectors import Audio, Recording, fit_detector, load_detector
-from scarfpy.detectors.common.measures import correct_segments, phone_error_rate
-from scarfpy.detectors.common.spans import is_word
+from scarfpy.detectors.common.measures import phone_error_rate
 from scarfpy.detectors.common.states import PhoneStates
 from scarfpy.detectors.multiband import analysis, merging
 from scarfpy.detectors.multiband.fitting import TimedStates, speaker_inputs
@@ -148,17 +148,10 @@ def test_a_phones_chain_is_half_its_mean_duration():
 
 def test_it_hears_a_new_speakers_phones_and_prefers_their_words(fitted, tmp_path):
     fitted.save(tmp_path / "model")
-    found = [e for _, e in load_detector(tmp_path / "model").detect(STRANGERS, LEXICON)]
-    pairs = [(x.phones.units, e.streams[""].units) for x, e in zip(STRANGERS, found, strict=True)]
-    assert phone_error_rate(pairs) < 15
+    found = detect(load_detector(tmp_path / "model"), STRANGERS)
+    assert phone_errors(STRANGERS, found) < 15
     for name in ("", "fb", "mlp", "nn", "sync", "rec"):
-        wins = []
-        for example, evidence in zip(STRANGERS, found, strict=True):
-            segments, scores = example.segments, evidence.annotations[name]
-            for i in np.flatnonzero(correct_segments(segments, example.words)):
-                rivals = is_word(segments) & (segments.start == segments.start[i])
-                wins.append(scores[i] == scores[rivals].max())
-        assert np.mean(wins) > 0.8, name
+        assert share_won(STRANGERS, found, name) > 0.8, name
 
 
 def test_a_survey_finds_that_the_merged_bands_hear_more_and_on_time(fitted):

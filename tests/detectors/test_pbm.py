@@ -5,23 +5,15 @@ import itertools
 import numpy as np
 import pytest
 import synthetic_speech as toy
+from detector_results import detect, joined, phone_errors, word_eer
+from lattice_samples import segments
 
-from scarfpy.data.lattice import Segments
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.stream import Stream
 from scarfpy.detectors import Audio, Recording, fit_detector, load_detector
-from scarfpy.detectors.common import measures
-from scarfpy.detectors.common.spans import is_word
 from scarfpy.detectors.common.states import PhoneStates
 from scarfpy.detectors.pbm import cues, phones
 from scarfpy.errors import ScarfError
-
-
-def segments(*rows):
-    labels, start, end = zip(*rows, strict=True)
-    words = tuple(dict.fromkeys(labels))
-    word = np.array([words.index(label) for label in labels])
-    return Segments(words, word, np.array(start), np.array(end), np.arange(len(rows)))
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -71,14 +63,10 @@ def fitted():
 
 def test_new_speech_is_recognised_and_a_saved_detector_agrees(fitted, tmp_path):
     examples = toy.examples(["new"], each=4, seed=1)
-    found = [evidence for _, evidence in fitted.detect(examples, toy.LEXICON)]
-    pairs = [(x.phones.units, e.streams[""].units) for x, e in zip(examples, found, strict=True)]
-    assert measures.phone_error_rate(pairs) < 15
-    words = np.concatenate([is_word(x.segments) for x in examples])
-    correct = np.concatenate([measures.correct_segments(x.segments, x.words) for x in examples])
+    found = detect(fitted, examples)
+    assert phone_errors(examples, found) < 15
     for key, limit in {"": 10, "joined": 25, "margin": 25}.items():
-        values = np.concatenate([evidence.annotations[key] for evidence in found])
-        assert measures.equal_error_rate(values[words], correct[words]) < limit
+        assert word_eer(examples, joined(found)[key]) < limit, key
 
     fitted.save(tmp_path / "pbm.det")
     loaded = load_detector(tmp_path / "pbm.det").with_options({"cues": True})

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from detector_results import detect, joined, word_eer
 from scipy.stats import poisson
 from synthetic_speech import LEXICON, examples
 
@@ -7,8 +8,6 @@ from scarfpy.data.lattice import Lattice
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.stream import Stream
 from scarfpy.detectors import Audio, Example, Recording, fit_detector, load_detector
-from scarfpy.detectors.common.measures import correct_segments, equal_error_rate
-from scarfpy.detectors.common.spans import is_word
 from scarfpy.detectors.common.states import PhoneStates
 from scarfpy.detectors.ppm import discriminative, generative
 from scarfpy.detectors.ppm.events import Events, find_events
@@ -91,11 +90,8 @@ def fitted(tmp_path_factory):
 
 @pytest.mark.parametrize("name", ["", "kernel"])
 def test_right_words_outscore_their_rivals(fitted, name):
-    test, scores, correct = examples("z", 8, seed=5), [], []
-    for example, (_, evidence) in zip(test, fitted.detect(test, LEXICON), strict=True):
-        scores += [*evidence.annotations[name][is_word(example.segments)]]
-        correct += [*correct_segments(example.segments, example.words)[is_word(example.segments)]]
-    assert equal_error_rate(np.array(scores), np.array(correct)) < 20
+    test = examples("z", 8, seed=5)
+    assert word_eer(test, joined(detect(fitted, test))[name]) < 20
 
 
 def test_the_sliding_score_spots_most_words_near_their_centres(fitted):

@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from detector_results import detect, joined, phone_errors, share_won
 from synthetic_speech import LEXICON, examples
 
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.stream import Stream
 from scarfpy.detectors import Audio, Recording, fit_detector, load_detector
-from scarfpy.detectors.common.measures import correct_segments, phone_error_rate
+from scarfpy.detectors.common.measures import correct_segments
 from scarfpy.detectors.common.spans import is_word
 from scarfpy.detectors.common.states import PhoneStates
 from scarfpy.detectors.tdnn.augment import draw_batch
@@ -43,24 +44,22 @@ def unheard():
     return examples(["z"], each=6, seed=5)
 
 
-def evidence(detector, recordings):
-    return [found for _, found in detector.detect(recordings, LEXICON)]
-
-
 def scores(detector, recordings):
-    return np.concatenate([found.annotations[""] for found in evidence(detector, recordings)])
+    return joined(detect(detector, recordings))[""]
 
 
 def test_it_hears_a_new_speakers_phones_and_words(fitted, unheard):
-    pairs = list(zip(unheard, evidence(fitted, unheard), strict=True))
-    assert phone_error_rate([(x.phones.units, e.streams[""].units) for x, e in pairs]) < 15
-    for example, found in pairs:
-        segments, score, gap = example.segments, found.annotations[""], found.annotations["gap"]
-        right = np.flatnonzero(correct_segments(segments, example.words) & is_word(segments))
-        assert len(right) == len(example.text)
-        for i in right:
+    found = detect(fitted, unheard)
+    assert phone_errors(unheard, found) < 15
+    assert share_won(unheard, found) == 1
+    for example, evidence in zip(unheard, found, strict=True):
+        segments, score, gap = (
+            example.segments,
+            evidence.annotations[""],
+            evidence.annotations["gap"],
+        )
+        for i in np.flatnonzero(correct_segments(segments, example.words)):
             rivals = segments.start == segments.start[i]
-            assert score[i] == score[rivals].max()
             # Rivals share a span, so the score and the squared gap sum to the same ceiling.
             np.testing.assert_allclose((score + gap**2)[rivals], score[i] + gap[i] ** 2, rtol=1e-6)
         assert not gap[~is_word(segments)].any()
@@ -103,7 +102,7 @@ def test_the_seed_alone_decides_the_fit(torch, unheard):
 
 def test_adapting_follows_the_one_best_and_leaves_the_model_alone(fitted, unheard):
     def gaps(detector):
-        found = zip(unheard, evidence(detector, unheard), strict=True)
+        found = zip(unheard, detect(detector, unheard), strict=True)
         return sum(
             e.annotations["gap"][correct_segments(x.segments, x.baseline)].sum() for x, e in found
         )
@@ -118,19 +117,19 @@ def test_adapting_needs_a_one_best_but_not_a_usable_one(fitted, unheard):
     useless = [x.replace(baseline=Stream(["unknown"], [5])) for x in unheard[:1]]
     np.testing.assert_array_equal(scores(adapting, useless), scores(fitted, useless))
     with pytest.raises(UtteranceError, match="1-best"):
-        evidence(adapting, [unheard[0].replace(baseline=None)])
+        detect(adapting, [unheard[0].replace(baseline=None)])
 
 
 @pytest.mark.parametrize("samples", [1, 400, 16000])
 def test_short_or_silent_audio_gives_finite_values(fitted, samples):
     lattice = Lattice.from_arcs("u", ["seem", "unknown", "<sil>"], [1, 1, 1], [4, 4, 4])
-    (found,) = evidence(fitted, [Recording("u", audio=Audio(np.zeros(samples)), lattice=lattice)])
+    (found,) = detect(fitted, [Recording("u", audio=Audio(np.zeros(samples)), lattice=lattice)])
     assert all(np.isfinite(values).all() for values in found.annotations.values())
 
 
 def test_it_serves_as_a_phone_model(fitted, unheard):
     found = fitted.frame_scores(unheard)[0].decode()
-    assert found.units == evidence(fitted, unheard)[0].streams[""].units
+    assert found.units == detect(fitted, unheard)[0].streams[""].units
 
 
 def test_torch_is_imported_late_and_its_absence_explained(monkeypatch):

@@ -2,12 +2,13 @@ import dataclasses
 
 import numpy as np
 import pytest
+from detector_results import detect, joined, word_eer
 from scipy.stats import norm
 from synthetic_speech import LEXICON, examples
 
 from scarfpy.data.lattice import Lattice
 from scarfpy.detectors import Audio, Recording, fit_detector, load_detector
-from scarfpy.detectors.common.measures import correct_segments, equal_error_rate
+from scarfpy.detectors.common.measures import correct_segments
 from scarfpy.detectors.common.spans import is_word
 from scarfpy.detectors.template import scores, sharpening
 from scarfpy.detectors.template.contexts import grow_classes
@@ -33,8 +34,7 @@ def fitted(phone_model, tmp_path_factory):
 
 
 def annotate(fitted, recordings):
-    found = [evidence.annotations for _, evidence in fitted.detect(recordings, LEXICON)]
-    return {name: np.concatenate([values[name] for values in found]) for name in found[0]}
+    return joined(detect(fitted, recordings))
 
 
 def test_the_knn_score_of_equal_costs_is_that_cost_shrunk_by_length():
@@ -135,10 +135,8 @@ def test_a_speakers_own_frames_do_not_reach_their_annotations(fitted):
 def test_right_words_outscore_their_rivals(fitted, test):
     values = annotate(fitted, test)
     words = np.concatenate([is_word(e.segments) for e in test])
-    correct = np.concatenate([correct_segments(e.segments, e.words) for e in test])[words]
-    frames = values["frames"][words]
     for name in ("phone", "word"):
-        assert equal_error_rate(values[name][words] / frames, correct) < 15
+        assert word_eer(test, values[name] / values["frames"].clip(1)) < 15, name
     assert (values["sil"][~words] < 0).all() and not values["sil"][words].any()
     assert not values["fail"].any()
 
