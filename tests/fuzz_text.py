@@ -19,7 +19,7 @@ SAMPLES = {
     "stm": "u A s 0.1 0.9 <o,f> { a / b }\nu A s 1.0 2.0 c\n",
     "json": '{"id": "u", "words": ["a", "b"]}\n{"id": 2, "text": "c"}\n',
     "stream": "u\n# c\nA 1\nB 2\n.\nv\n.\n",
-    "annotations": "u\n1 4 a x=1,y=2\n5 9 b 1 2 x=3\n.\nv\n1 2 c x=1\n.\n",
+    "annotations": "u\n1 4 a x=1,y=2\n5 9 b x=3\n.\nv\n1 2 c 0 1 x=1\n.\n",
     "dictionary": '\\\'a [a] 0.5 A B # c\n"b c"\tB #1\nd(2)\t1\tD\n',
     "textgrid": textgrid_text([Tier("words", [(0.1, 0.2, "a"), (0.2, 0.4, "b")])]),
 }
