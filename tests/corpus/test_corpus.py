@@ -150,7 +150,7 @@ def test_check_reports_everything_at_once(files, cli):
 
 def test_check_statuses(files, cli):
     assert cli("check", *flags(files())).stdout == "3 utterance(s): 0 error(s), 0 warning(s)\n"
-    assert "0 warning" in cli("check", *flags(files(lattices=UPPER)), "--fold-case").stdout
+    assert ", 0 warning" in cli("check", *flags(files(lattices=UPPER)), "--fold-case").stdout
     assert "'ZZ'" in cli("check", *flags(files(stream=ctm([*UNITS[:5], "ZZ"])))).stdout
     assert "utt3" in cli("check", *flags(files(text="utt1 one\nutt2 two\n")), status=1).stdout
 
@@ -170,7 +170,7 @@ def test_options(files, cli):
     paths = files(dev=records(arc, ["dev1"]), lattices=records(arc).replace("two", "!SIL"))
     start = ["check", "--lattices", paths["lattices"]]
     assert "--non-words '!SIL'" in cli(*start).stdout
-    assert "0 warning" in cli(*start, "--non-words", "!SIL").stdout
+    assert ", 0 warning" in cli(*start, "--non-words", "!SIL").stdout
     with_dev = [*start, "--text", paths["text"], "--dev-lattices", paths["dev"]]
     assert "ids like 'dev1'" in cli(*with_dev, status=2).stdout
     for more, cause in [
@@ -186,9 +186,11 @@ def test_options(files, cli):
 
 def test_sound_inputs_raise_no_alarm(shared, cli):
     names = ["lattice.scarf", "text", "lm.arpa", "baseline.stream", "phone.stream", "phone.dict"]
-    for case in (shared / "conformance").glob("[0-9]*"):
+    cases = sorted((shared / "conformance").glob("[0-9]*"))
+    assert cases
+    for case in cases:
         cli("check", *flags({k: case / name for k, name in zip(SOUND, names, strict=False)}))
     root = shared / "corpora/librispeech"
     paths = {"lattices": root / "dev/lattices", "text": root / "dev/text"}
     paths |= {"baseline": root / "dev/baseline.ctm", "stream": root / "dev/phones.ctm"}
-    assert "0 warning" in cli("check", *flags(paths)).stdout
+    assert ", 0 warning" in cli("check", *flags(paths)).stdout

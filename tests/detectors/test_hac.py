@@ -13,14 +13,14 @@ from scarfpy.errors import ScarfError, UtteranceError
 SMALL = {"folds": 1, "channels": 12, "lengths": [5], "patches": 12, "codes": 16, "lags": [3, 6]}
 
 
-def test_updates_never_raise_the_divergence_and_leave_frozen_patches_alone():
+def test_updates_lower_the_divergence_and_leave_frozen_patches_alone():
     random = np.random.default_rng(0)
     data, basis, activations = (random.random(s) for s in ((40, 12), (4, 12), (40, 4)))
     basis.flags.writeable, costs = False, []
     for _ in range(20):
         activations = patches.update_activations(data, activations, basis, 0)
         costs.append(kl_div(data, activations @ basis).sum())
-    assert (np.diff(costs) <= 1e-9).all()
+    assert (np.diff(costs) < 0).all()
     assert activations.min() > 0
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from detector_results import detect, phone_errors, share_won
 from scipy.special import softmax
+from sklearn.metrics import mutual_info_score
 from synthetic_speech import LEXICON, examples, write_split
 
 from scarfpy import ScarfError
@@ -72,6 +73,7 @@ def test_the_product_ignores_order_and_a_band_that_knows_nothing():
     scaled = np.random.default_rng(0).standard_normal((5, 3, 4))
     more = np.concatenate([np.zeros((5, 1, 4)), scaled[:, ::-1]], axis=1)
     np.testing.assert_allclose(merging.merge_product(more), merging.merge_product(scaled))
+    np.testing.assert_allclose(np.exp(merging.merge_product(scaled)), np.exp(scaled).prod(axis=1))
     np.testing.assert_allclose(np.exp(merging.merge_sum(scaled)), np.exp(scaled).mean(axis=1))
 
 
@@ -117,12 +119,14 @@ def test_transmission_runs_from_nothing_to_everything():
     assert analysis.transmission(table, "abc") < 50
 
 
-def test_fusing_classes_never_adds_information():
+def test_information_equals_scikit_learns_and_fusing_classes_never_adds_any():
     random = np.random.default_rng(0)
     for _ in range(50):
         table, pool = random.integers(9, size=(5, 5)), np.eye(5)[random.integers(5, size=5)]
         fused = analysis.mutual_information(pool.T @ table @ pool)
-        assert fused <= analysis.mutual_information(table) + 1e-12
+        whole = analysis.mutual_information(table)
+        assert whole == pytest.approx(mutual_info_score(None, None, contingency=table) / np.log(2))
+        assert fused <= whole + 1e-12
 
 
 def test_every_feature_covers_the_same_phones_once():

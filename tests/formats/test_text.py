@@ -115,7 +115,7 @@ def test_a_pipe_can_be_read_twice():
         with open(into, "wb") as file:
             file.write(CLEAN.encode() * 5000)
 
-    threading.Thread(target=feed).start()
+    threading.Thread(target=feed, daemon=True).start()
     assert next(text.read_lines(f"/dev/fd/{out}")) == (1, CLEAN.split("\n")[0])
     assert read(f"/dev/fd/{out}") == CLEAN * 5000
     os.close(out)

@@ -210,10 +210,9 @@ def test_scarf_transcripts_may_hold_what_looks_like_their_framing(tmp_path):
 
 
 def test_files_of_other_tools(shared):
-    for path in (shared / "formats").glob("*/*"):
-        kind = {"dict": "dictionary"}.get(path.parent.name, path.parent.name)
-        if kind in ("ctm", "stm", "trn", "textgrid", "dictionary"):
-            assert describe_text(path)["format"] == kind
+    for name in ("ctm", "stm", "trn", "textgrid", "dict"):
+        found = {describe_text(path)["format"] for path in (shared / "formats" / name).iterdir()}
+        assert found == {"dictionary" if name == "dict" else name}
     path = shared / "formats/stm/sctk_lvc_ref.stm"
     lines = [line for line in path.read_text().splitlines() if line and line[0] != ";"]
     assert len(read_stm(path)) == len(lines)

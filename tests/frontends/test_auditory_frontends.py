@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.optimize import minimize
 from scipy.signal import lfilter
 
 from scarfpy.errors import ScarfError
@@ -33,19 +34,19 @@ def test_a_click_is_loudest_in_the_frame_centred_on_it(name, frame):
 
 
 @pytest.mark.parametrize(
-    ("name", "options"),
+    ("name", "options", "message"),
     [
-        ("mmfcc", {"linear": 2}),
-        ("mmfcc", {"warp": 0}),
-        ("gmfcc", {"high": 9000}),
-        ("gmfcc", {"level": 0}),
-        ("amfs", {"count": 37}),
-        ("amfs", {"count": 2, "ranking": (1, 13)}),
-        ("reassigned", {"timing_ms": 40}),
+        ("mmfcc", {"linear": 2}, "linear must"),
+        ("mmfcc", {"warp": 0}, "warp must"),
+        ("gmfcc", {"high": 9000}, "high 2000-8000"),
+        ("gmfcc", {"level": 0}, "level must"),
+        ("amfs", {"count": 37}, "count=37"),
+        ("amfs", {"count": 2, "ranking": (1, 13)}, "without 0, 13"),
+        ("reassigned", {"timing_ms": 40}, "2-16 ms"),
     ],
 )
-def test_bad_options_are_refused(name, options):
-    with pytest.raises(ScarfError):
+def test_bad_options_are_refused(name, options, message):
+    with pytest.raises(ScarfError, match=message):
         features(Audio(SPEECH), name, **options)
 
 
@@ -187,7 +188,6 @@ def test_every_demodulator_tracks_four_hertz(name):
 
 
 def test_the_convex_cover_is_feasible_smooth_and_least():
-    from scipy.optimize import minimize
 
     envelope = modulation.envelopes(SPEECH)[2, :500]
     cover = modulation.smooth_cover(envelope)

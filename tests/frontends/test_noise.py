@@ -67,15 +67,15 @@ def test_reverberation_has_the_decay_and_ratio_asked_for():
 
 
 @pytest.mark.parametrize(
-    "call",
+    ("call", "message"),
     [
-        lambda: noise.band_limit(tone(1), RATE, high=4500),
-        lambda: noise.siren(10, RATE, 4500, 7500, 0),
-        lambda: noise.reverberate(tone(1), RATE, 0, t60=0),
-        lambda: noise.babble(10, [], 0),
-        lambda: noise.mix(tone(1), np.ones(1), 0),
+        (lambda: noise.band_limit(tone(1), RATE, high=4500), "within 0-4000 Hz"),
+        (lambda: noise.siren(10, RATE, 4500, 7500, 0), "within 0-4000 Hz"),
+        (lambda: noise.reverberate(tone(1), RATE, 0, t60=0), "t60"),
+        (lambda: noise.babble(10, [], 0), "one voice"),
+        (lambda: noise.mix(tone(1), np.ones(1), 0), "cannot mix"),
     ],
 )
-def test_bad_settings_are_refused(call):
-    with pytest.raises(ScarfError):
+def test_bad_settings_are_refused(call, message):
+    with pytest.raises(ScarfError, match=message):
         call()

@@ -47,9 +47,9 @@ def test_windows_of_any_length_share_their_centres(window):
 
 
 def test_a_tone_falls_in_its_mel_band():
-    centres = np.linspace(mel.mel(60), mel.mel(7600), 42)[1:-1]
-    values = mel.log_mel(np.sin(2 * np.pi * 1234 * np.arange(8000) / 16000))
-    assert values[10].argmax() == np.abs(centres - mel.mel(1234)).argmin()
+    centres = np.geomspace(700 + 60, 700 + 7600, 42)[1:-1] - 700  # evenly spaced in mels
+    tones = np.sin(2 * np.pi * np.outer(centres, np.arange(4000)) / 16000)
+    assert [mel.log_mel(tone)[10].argmax() for tone in tones] == list(range(40))
 
 
 def test_deltas_of_a_ramp_are_its_slope():

@@ -125,11 +125,9 @@ def test_one_bad_lattice_in_a_file_is_named_with_its_line(read, text, good, bad)
     errors = []
     content = text + text.replace("u1", "u2").replace(good, bad) + text.replace("u1", "u3")
     assert [x.id for x in read(content, on_error=errors.append)] == ["u1", "u3"]
-    line = content[
-        : content.rindex(bad, 0, 2 * len(text)) if "cat a" in bad else content.index(bad)
-    ]
+    line = (text + text.partition(good)[0]).count("\n") + 1
     assert [error.utterance for error in errors] == ["u2"]
-    assert f"line {line.count(chr(10)) + 1}:" in errors[0].reason
+    assert f"line {line}:" in errors[0].reason
 
 
 @pytest.mark.parametrize("name", ["scarf", "slf on links", "compact lattice", "nbest"])
