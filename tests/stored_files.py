@@ -68,7 +68,11 @@ def use(path):
     recordings = [with_posteriors(example) for example in examples("z", 2, seed=1)]
     _, found = next(load_detector(path).detect(recordings, LEXICON))
     sizes = {f"stream {name}": len(stream) for name, stream in found.streams.items()}
-    return sizes | {name: float(np.abs(v).mean()) for name, v in found.annotations.items()}
+    for name, values in found.annotations.items():
+        size = float(np.abs(values).mean())
+        # The mean shows the sign. The offset keeps it from 0, where no relative tolerance holds.
+        sizes |= {name: size, f"{name}, signed": float(values.mean()) + 2 * size}
+    return sizes
 
 
 def make_lm(path, scratch):

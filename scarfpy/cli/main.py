@@ -71,6 +71,10 @@ class _Commands(click.Group):
             return super().invoke(ctx)
         except BrokenPipeError:
             raise  # click ends quietly
+        except click.NoSuchOption as error:
+            if error.option_name in ("-q", "--quiet"):
+                raise click.UsageError(f"put {error.option_name} before the command") from None
+            raise
         except (ScarfError, OSError) as error:
             click.echo(f"error: {error}", err=True)
             ctx.exit(2)

@@ -56,7 +56,7 @@ def read_textgrid(path: PathLike) -> list[Tier]:
             tiers.append(Tier(tier["name"], sorted(entry for entry in entries if entry[2])))
         if at != len(values) or len(tiers) != int(values[5]):
             raise ValueError(f"it declares {values[5]} tiers and holds {len(tiers)} or part of one")
-    except (ValueError, IndexError) as error:
+    except (ValueError, IndexError, OverflowError) as error:
         raise ScarfError(
             f"{path}: the TextGrid is truncated or malformed ({error}); save it again from Praat"
         ) from error

@@ -1,4 +1,5 @@
 import random
+import re
 import tracemalloc
 
 import pytest
@@ -99,6 +100,9 @@ def test_textgrid_layout_is_free_but_counts_are_not(tmp_path):
     loose = content.replace("number = 0.25", "time=2.5e-1 ! 1 burst").replace("\n", "\n\n")
     path.write_text(loose, encoding="utf-8")
     assert read_textgrid(path) == tiers
+    path.write_text(re.sub(r"xmax = \S+", "xmax = " + "9" * 500, content), encoding="utf-8")
+    with pytest.raises(ScarfError, match="malformed"):
+        read_textgrid(path)
     lines = content.splitlines(keepends=True)
     for cut in range(len(lines)):
         path.write_text("".join(lines[:cut]), encoding="utf-8")

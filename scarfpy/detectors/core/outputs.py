@@ -1,5 +1,6 @@
 """A detector's evidence as ordinary stream, dictionary and annotation files."""
 
+import os
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -70,7 +71,7 @@ def run_detector(
         write_streams(stream_files[named(key)], by_id)
         lexicon = detector.folds[0].dictionary(key, data.lexicon)
         if lexicon and lexicon is data.lexicon:
-            dictionaries[named(key)] = data.paths["lexicon"]
+            dictionaries[named(key)] = _shortest(data.paths["lexicon"])
         elif lexicon:
             dictionaries[named(key)] = Path(folder, f"{named(key)}.dict")
             write_lexicon(dictionaries[named(key)], lexicon)
@@ -78,3 +79,9 @@ def run_detector(
     if annotations:
         write_annotations(annotations, segments())
     return Outputs(count, stream_files, dictionaries, annotations)
+
+
+def _shortest(path: Path) -> Path:
+    """Without `..`, unless a link makes that another file."""
+    short = Path(os.path.normpath(path))
+    return short if short.exists() and short.samefile(path) else path
