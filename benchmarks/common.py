@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 from scarfpy import ScarfError
+from scarfpy.frontends.audio import find_audio
 
 
 def corpus(name):
@@ -17,8 +18,8 @@ def corpus(name):
 
 def read_sentences():
     """The audio file of one sentence for each training speaker of LibriSpeech."""
-    files = sorted((corpus("librispeech") / "train" / "audio").glob("*.opus"))
-    return list({file.name.split("-")[0]: file for file in files}.values())
+    files = find_audio(corpus("librispeech") / "train" / "audio")
+    return list({id.split("-")[0]: file for id, file in files.items()}.values())
 
 
 def parser_for(doc):

@@ -19,7 +19,7 @@ from scarfpy.data.stream import Stream
 from scarfpy.detectors import Audio, features
 from scarfpy.detectors.common.word_hmm import fit_word_hmms
 from scarfpy.frontends import noise
-from scarfpy.frontends.audio import read_audio
+from scarfpy.frontends.audio import find_audio, read_audio
 from scarfpy.frontends.framing import normalise
 
 RATE = 8000
@@ -59,9 +59,14 @@ class Spoken:
 
 
 @cache
+def _files():
+    return find_audio(corpus("digits") / "audio")
+
+
+@cache
 def _token(digit, speaker, take):
     id = f"{digit}_{speaker}_{take}"
-    samples = read_audio(corpus("digits") / "audio" / f"{id}.flac", rate=RATE)
+    samples = read_audio(_files()[id], rate=RATE)
     samples *= LEVEL / np.sqrt(noise.power(samples))
     frames = round(100 * len(samples) / RATE)
     return Spoken(id, speaker, samples, Stream.from_spans([WORDS[digit]], [1], [frames]))

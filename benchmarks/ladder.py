@@ -17,7 +17,7 @@ from pathlib import Path
 from common import parser_for, run_script
 
 import scarfpy
-from scarfpy.detectors import Dataset, fit_detector, run_detector
+from scarfpy.detectors import Dataset, fit_detector, load_detector, run_detector
 from scarfpy.evaluation.files import Scorer
 from scarfpy.evaluation.rover import rover
 from scarfpy.formats.ctm import Entry
@@ -155,8 +155,14 @@ def print_variants(bench):
             found += bench.decode(bench.train(fitting, **options), judged, consensus=consensus)
         return bench.score("dev", found)
 
-    duration = fit_detector("duration", Dataset(bench.data / "train"), {"folds": 1})
-    run_detector(duration, Dataset(bench.data / "dev"), bench.work / "evidence/duration/dev")
+    train, held = (Dataset(bench.data / s, cache=bench.work / "cache") for s in ("train", "dev"))
+    tdnn = load_detector(bench.work / "detectors" / "tdnn.det")
+    others = {"duration": {"folds": 1}, "template": {}, "ppm": {"folds": 1}}
+    for kind, options in others.items():
+        fitted = fit_detector(
+            kind, train, options, phone_model=None if kind == "duration" else tdnn
+        )
+        run_detector(fitted, held, bench.work / "evidence" / kind / "dev")
     dev = partial(bench.utterances, "dev")
     final = dev("adapted", "usage")
     variants = {
@@ -166,7 +172,7 @@ def print_variants(bench):
         "without `usage`": (dev("adapted"), {}),
         "without the network's `gap`": (final, {"drop": ["adapted_gap"]}),
         "with its phone stream": (dev("adapted", "usage", stream="adapted"), {}),
-        "with `duration`": (dev("adapted", "usage", "duration"), {}),
+        **{f"with `{kind}`": (dev("adapted", "usage", kind), {}) for kind in others},
         "with consensus decoding": (final, {"consensus": True}),
     }
     print("| Variant | Dev WER % | Change |\n|---|--:|--:|")

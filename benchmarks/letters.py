@@ -16,6 +16,7 @@ from scarfpy.detectors import Audio
 from scarfpy.errors import require
 from scarfpy.formats.streams import read_streams, write_streams
 from scarfpy.formats.transcripts import read_transcripts
+from scarfpy.frontends.audio import find_audio
 from scarfpy.frontends.noise import power
 
 RATE = 16000
@@ -47,7 +48,7 @@ def _align(texts, files):
 def load(work):
     """The tokens of `LETTERS`."""
     folder, times = corpus("an4"), work / "an4-words.ctm"
-    files = {file.stem: file for file in folder.glob("*/audio/*.opus")}
+    files = find_audio(folder)
     if not times.exists():
         texts = [read_transcripts(folder / split / "text") for split in ("train", "test")]
         work.mkdir(parents=True, exist_ok=True)

@@ -108,6 +108,9 @@ def cluster(data: Path, lm: Path, work: Path, cap: int) -> None:
 def unpruned(data: Path, lm: Path, work: Path, cap: int) -> None:
     from peers.loop import PlainLoop
 
+    if not (data / "unpruned").is_dir():
+        print(f"\nSkipping unpruned lattices, as {data} has no folder unpruned.")
+        return
     lattices, model = list(scarfpy.read_lattices(data / "unpruned")), scarfpy.read_lm(lm)
     start = time.perf_counter()
     found = [h.log_z for h in scarfpy.decode(WEIGHTS, lattices, lm=model, threads=1)]

@@ -8,6 +8,7 @@ import click
 from scarfpy.annotation import annotate
 from scarfpy.cli.failures import Failures
 from scarfpy.cli.flags import named_texts
+from scarfpy.cli.guard import keeps_inputs
 from scarfpy.cli.input_flags import input_options
 from scarfpy.cli.inputs import Inputs
 from scarfpy.cli.options import features_option
@@ -18,8 +19,9 @@ log = logging.getLogger(__name__)
 
 
 @click.command("annotate")
+@keeps_inputs("output", in_place=("lattices",))
 @input_options()
-@click.option("-o", "--output", required=True, metavar="LATTICES", help="A file, or a folder/.")
+@click.option("-o", "--output", required=True, metavar="PATH", help="A file, or a folder/.")
 @features_option
 @click.option(
     "--recognizer",

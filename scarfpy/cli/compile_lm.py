@@ -1,10 +1,10 @@
 """`scarfpy compile-lm`."""
 
 import logging
-import os
 
 import click
 
+from scarfpy.cli.guard import keeps_inputs
 from scarfpy.errors import ScarfError
 from scarfpy.formats.lm import FORMATS, read_lm, write_lm
 
@@ -14,9 +14,10 @@ _SUFFIXES = {".fst": "fst", ".fst.txt": "fst-text"}
 
 
 @click.command()
+@keeps_inputs("target", "output")
 @click.argument("source", metavar="IN")
 @click.argument("target", metavar="[OUT]", required=False)
-@click.option("-o", "--output", metavar="OUT", help="Another way to give OUT.")
+@click.option("-o", "--output", metavar="FILE", help="Another way to give OUT.")
 @click.option(
     "--to",
     "format",
@@ -42,12 +43,9 @@ def command(
         raise click.UsageError("give the output once: as OUT or with -o")
     if path == "-":
         raise click.UsageError("OUT must be a file")
-    for given in filter(None, (source, words)):
-        if os.path.exists(given) and os.path.exists(path) and os.path.samefile(given, path):
-            raise ScarfError(
-                f"{path}: this is also an input, and would be lost; choose another name"
-            )
     name = path.removesuffix(".gz")
+    if name.lower().endswith(".arpa"):
+        raise ScarfError(f"{path}: this command writes no ARPA; give the input first, then OUT")
     implied = next((form for end, form in _SUFFIXES.items() if name.endswith(end)), "compiled")
     lm = read_lm(source, words=words, verify=True)
     write_lm(path, lm, format=format or implied, words=words)

@@ -7,6 +7,7 @@ import click
 
 from scarfpy.cli.failures import Failures
 from scarfpy.cli.flags import lattice_format_option, reading_options
+from scarfpy.cli.guard import keeps_inputs
 from scarfpy.errors import nothing_written
 from scarfpy.formats.lattices import WRITE_FORMATS, read_lattices, write_lattices
 from scarfpy.progress import progress
@@ -15,6 +16,7 @@ log = logging.getLogger(__name__)
 
 
 @click.command("convert")
+@keeps_inputs("target", in_place=("source",))
 @click.argument("source", metavar="IN")
 @click.argument("target", metavar="OUT")
 @click.option("--to", type=click.Choice(WRITE_FORMATS), help="Default: told from the name of OUT.")

@@ -3,11 +3,13 @@
 import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import click
 
 from scarfpy.cli.failures import Failures
+from scarfpy.cli.guard import keeps_inputs
 from scarfpy.cli.input_flags import input_options
 from scarfpy.cli.options import Chosen, model_options, search_options
 from scarfpy.crf.decoding import decode
@@ -21,6 +23,7 @@ log = logging.getLogger(__name__)
 
 
 @click.command("decode")
+@keeps_inputs("output", "rescored")
 @input_options()
 @model_options
 @click.option("-o", "--output", metavar="FILE", help="Default: standard output.")
@@ -47,6 +50,9 @@ def command(
     scarfpy decode --weight am=0.05 --weight lm=0.5 --lattices test/ --lm lm.arpa
     """
     needs_json = bool(nbest or settings["gradient"] or settings["network"])
+    named = Path(output or "").suffix[1:].lower().replace("jsonl", "json")
+    if not format_ and not needs_json and named in FORMATS[1:]:
+        log.warning("%s gets `id word ...` text, whatever its name; see --format", output)
     format_ = format_ or ("json" if needs_json else "text")
     if needs_json and format_ != "json":
         raise ScarfError("--nbest, --network and --gradient write JSON; use --format json")

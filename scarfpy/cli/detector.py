@@ -13,10 +13,12 @@ import click
 
 from scarfpy.cli.failures import Failures
 from scarfpy.cli.flags import Command, fold_case_option, options, slf_times_option, words_option
+from scarfpy.cli.guard import keeps_inputs
 from scarfpy.detectors import Dataset, fit_detector, list_kinds, load_detector, run_detector
 from scarfpy.detectors.core.dataset import LAYOUT
 from scarfpy.detectors.core.kinds import find_kind
 from scarfpy.detectors.core.options import describe, option_values, parse_settings
+from scarfpy.errors import ScarfError
 from scarfpy.formats.output import check_writable
 
 log = logging.getLogger(__name__)
@@ -101,6 +103,7 @@ def list_command(kind: str | None) -> None:
 
 
 @command.command()
+@keeps_inputs("output", in_place=("kind",))
 @click.argument("kind")
 @_data_flags(_INPUTS | _ANSWERS)
 @click.option("--phone-model", metavar="MODEL", help="A fitted mlp, for kinds that build on one.")
@@ -134,6 +137,8 @@ def run(
     \b
     scarfpy detector run mlp.det --data corpus/test -o evidence/test
     """
+    if not os.path.isfile(model) and model in list_kinds():
+        raise ScarfError(f"{model} is a kind; give the file that `scarfpy detector fit` wrote")
     failures = Failures()
     detector = load_detector(model).with_options(parse_settings(settings))
     outputs = run_detector(detector, _dataset(failures, **inputs), output, name=name)

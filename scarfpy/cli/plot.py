@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from scarfpy.cli.guard import keeps_inputs
 from scarfpy.cli.input_flags import input_options
 from scarfpy.cli.options import Chosen, model_options
 from scarfpy.cli.utterance import find_utterance, utterance_option
@@ -23,6 +24,7 @@ def _audio_of(id: str, path: str) -> Audio:
 
 
 @click.command()
+@keeps_inputs("output")
 @input_options()
 @model_options
 @utterance_option

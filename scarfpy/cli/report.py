@@ -2,6 +2,7 @@
 
 import click
 
+from scarfpy.cli.guard import keeps_inputs
 from scarfpy.cli.options import read_model
 from scarfpy.cli.scoring import scoring_options
 from scarfpy.evaluation.report import write_report
@@ -9,6 +10,7 @@ from scarfpy.evaluation.wer import Score
 
 
 @click.command()
+@keeps_inputs("output")
 @scoring_options
 @click.option("--model", metavar="FILE", help="A model, for its learning curve and weights.")
 @click.option("--title", default="scarfpy report", help="The page's heading.")

@@ -7,6 +7,7 @@ import click
 
 from scarfpy.cli.failures import Failures
 from scarfpy.cli.flags import fold_case_option, non_words_option
+from scarfpy.cli.guard import keeps_inputs
 from scarfpy.evaluation.rover import ALPHA, NULL_CONFIDENCE
 from scarfpy.evaluation.rover_files import rover_files
 
@@ -14,6 +15,7 @@ log = logging.getLogger(__name__)
 
 
 @click.command()
+@keeps_inputs("output")
 @click.argument("paths", metavar="HYP1 HYP2 ...", nargs=-1, required=True)
 @click.option("-o", "--output", metavar="FILE", help="Default: standard output.")
 @click.option(

@@ -1,10 +1,14 @@
 """`scarfpy run`: a whole experiment."""
 
+import logging
+
 import click
 
 from scarfpy.cli.failures import Failures
 from scarfpy.cores import limit_libraries
 from scarfpy.experiment import run_experiment
+
+log = logging.getLogger(__name__)
 
 
 @click.command()
@@ -25,6 +29,9 @@ def command(experiment: str, data: str, work: str, threads: int | None) -> None:
         limit_libraries(threads)
     failures = Failures()
     results = run_experiment(experiment, data, work, threads=threads, on_error=failures)
+    log.info("wrote test.txt and report.html in %s", work)
+    if not any(result.dev or result.test for result in results):
+        log.warning("neither dev nor test has a file `text`, so nothing was scored")
     width = max(len(result.name) for result in results)
     click.echo(f"{'WER %':<{max(width, 5)}} {'dev':>7} {'test':>7}")
     for result in results:

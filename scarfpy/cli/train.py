@@ -5,9 +5,11 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from scarfpy.cli.failures import Failures
 from scarfpy.cli.flags import named_numbers
+from scarfpy.cli.guard import keeps_inputs
 from scarfpy.cli.input_flags import input_options
 from scarfpy.cli.inputs import Inputs
 from scarfpy.cli.options import (
@@ -19,9 +21,15 @@ from scarfpy.cli.options import (
 from scarfpy.crf.numerators import MODES
 from scarfpy.crf.optimisers import OPTIMISERS
 from scarfpy.crf.training import RISKS, train
+from scarfpy.errors import ScarfError
 from scarfpy.formats.output import check_writable
 
 log = logging.getLogger(__name__)
+
+_NEEDS = [
+    ("risk", "--risk", ("objective", "risk")),
+    ("bias_reversal", "--no-bias-reversal", ("numerator", "augment")),
+]
 
 
 def _names(*flags: str, help: str) -> Any:
@@ -34,6 +42,7 @@ def _penalty(flag: str, help: str) -> Any:
 
 
 @click.command("train", context_settings={"show_default": True})
+@keeps_inputs("output", in_place=("init",))
 @input_options(training=True)
 @click.option("-o", "--output", required=True, metavar="MODEL", help="Where to write the model.")
 @extra_lm_option
@@ -76,13 +85,25 @@ def command(
         --stream phone=phones.ctm --dict phone=lexicon.txt -o model
     """
     check_writable(output)
+    source = click.get_current_context().get_parameter_source
+    for name, flag, (key, value) in _NEEDS:
+        if source(name) is ParameterSource.COMMANDLINE and settings[key] != value:
+            raise ScarfError(f"{flag} does nothing without --{key} {value}; add that")
     failures, checkpoint = Failures(), Path(f"{output}.checkpoint")
+    dev = inputs.dev(failures)
+    try:
+        next(iter(dev or ()), None)  # now, and not after the training set is compiled
+    except ScarfError as error:
+        raise ScarfError(
+            f"{error}\nThe held-out set reads the training set's files unless it is given its own: "
+            "--dev-text, --dev-baseline, --dev-stream, --dev-annotations"
+        ) from error
     model = train(
         inputs.corpus(failures),
         lm=inputs.lm(),
         extra_lms=inputs.extra_lms(extra_lms),
         lexicons=inputs.lexicons(),
-        dev=inputs.dev(failures),
+        dev=dev,
         init=read_model(init) if init else None,
         checkpoint=checkpoint,
         on_error=failures,

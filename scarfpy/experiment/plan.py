@@ -173,12 +173,14 @@ def _detector(
     phone_model = table.pick("phone_model", earlier, "earlier detector")
     first_pass, streams = table.take("first_pass", str), table.take("streams", bool, True)
     inputs, given = table.some({"posteriors": str}), table.table("options").values
-    table.finish()
     if bool(file) + bool(reused) + bool(phone_model) > 1:
         raise ScarfError(f"{table.place}: give only one of file, reuse and phone_model")
     source = locate(file) if file else reused
     fitted = load_detector(source) if file else reused
     kind = fitted.kind if fitted else find_kind(named or name)
+    for key in table.values.keys() & {field.name for field in dataclasses.fields(kind.Options)}:
+        raise ScarfError(f"{table.place}: {key} is an option; write options = {{ {key} = ... }}")
+    table.finish()
     if named not in (None, kind_name(kind)):
         raise ScarfError(f"{table.place}: it is fitted as a {kind_name(kind)}, not a {named}")
     if phone_model and not kind.uses_phone_model:

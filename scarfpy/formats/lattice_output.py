@@ -12,7 +12,7 @@ from scarfpy.data.types import FRAME_SHIFT, PathLike
 from scarfpy.errors import OnError, ScarfError, UtteranceError, report
 from scarfpy.formats import fst_writers, scarf, slf_writer
 from scarfpy.formats.entries import Options
-from scarfpy.formats.lattice_files import file_id
+from scarfpy.formats.lattice_files import file_id, named_like_a_lattice
 from scarfpy.formats.output import file_of, write_bytes, write_folder
 from scarfpy.formats.symbols import Numbering, table_beside
 
@@ -94,9 +94,15 @@ class _Writer:
 
     def to_folder(self, folder: Path, lattices: Iterable[Lattice]) -> int:
         """Files are moved in only when all are written, so the input may be the same folder."""
-        count = 0
+        count, old = 0, {file_id(p): p for p in folder.glob("[!.]*") if named_like_a_lattice(p)}
         with write_folder(folder) as staging:
             for lattice in lattices:
+                if (twin := old.get(lattice.id)) and twin.name != lattice.id + _SUFFIXES[
+                    self.format
+                ]:
+                    raise ScarfError(
+                        f"{twin} would stand beside a new file of the same id; write elsewhere"
+                    )
                 numbering = self.numbering if self.numbering.path else Numbering(None)
                 for id, key, data in self._encode_all([lattice], numbering):
                     path = file_of(id, _SUFFIXES[self.format], staging)

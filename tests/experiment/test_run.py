@@ -114,7 +114,7 @@ def test_mistakes_are_found_before_any_work(run, tmp_path):
         "[detector.mlp]": "did you mean detectors",
         "[[detectors]]": "must be a table",
         "[detectors.neural]": "no kind of detector 'neural'",
-        "[detectors.mlp]\nepochs = 2": "no setting detectors.mlp.epochs",
+        "[detectors.mlp]\nepochs = 2": "write options = { epochs = ... }",
         "[detectors.mlp]\noptions.epochs = 'many'": "must be a whole number",
         "[detectors.'../up']\nkind = 'mlp'": "cannot name",
         "[detectors.posteriorgram]": "needs the posteriors",

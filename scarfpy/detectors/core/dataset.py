@@ -97,6 +97,8 @@ class Dataset:
             name = _INPUT_OF.get(need, need)
             if name not in self.paths:
                 instead = f"give --{name.replace('_', '-')}" if flags else f"set data.{name}"
+                if self.folder is not None and Path(self.folder, "train").is_dir():
+                    instead = f"give one split, such as {Path(self.folder, 'train')}"
                 raise ScarfError(
                     f"{purpose} needs the {PARTS.get(need, need)}; put {LAYOUT[name][0]} in "
                     f"{self.folder or 'a data folder'}, or {instead}"

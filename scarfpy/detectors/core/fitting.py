@@ -20,7 +20,7 @@ from scarfpy.detectors.core.options import Options, make_options
 from scarfpy.detectors.core.protocol import Detector
 from scarfpy.detectors.core.recording import Example, Training, by_speaker
 from scarfpy.detectors.core.state import pack, unpack
-from scarfpy.errors import OnError, ScarfError, UtteranceError, report
+from scarfpy.errors import OnError, ScarfError, UtteranceError, listed, report
 from scarfpy.frontends.framing import count_frames
 from scarfpy.progress import progress
 
@@ -151,5 +151,5 @@ def _check_units(phones: Sequence[str], lexicon: Lexicon) -> None:
         log.warning(
             "%d of the dictionary's phones are in no alignment (%s); pronunciations that use them "
             "cannot be scored",
-            *(len(lacking), " ".join(lacking[:8])),
+            *(len(lacking), listed(lacking)),
         )

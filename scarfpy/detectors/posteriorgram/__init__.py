@@ -1,5 +1,6 @@
 """Frame posteriors from your own model (phones or CTC characters): a stream and arc scores."""
 
+import itertools
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -20,7 +21,7 @@ from scarfpy.detectors.core.options import BaseOptions, option
 from scarfpy.detectors.core.protocol import Detector, Evidence, State
 from scarfpy.detectors.core.recording import Recording, Training
 from scarfpy.detectors.posteriorgram.columns import BLANKS, Columns, read_units
-from scarfpy.errors import ScarfError, UtteranceError
+from scarfpy.errors import ScarfError, UtteranceError, listed
 from scarfpy.frontends.framing import integral
 
 log = logging.getLogger(__name__)
@@ -108,11 +109,8 @@ class Posteriorgram(Detector):
 
     def detect(self, recordings: Sequence[Recording], lexicon: Lexicon) -> Iterator[Evidence]:
         columns, by_letter = self.columns, self.options.spelling == "characters"
-        if not by_letter and lexicon and columns.of.keys().isdisjoint(lexicon.units):
-            raise ScarfError(
-                f"no unit of the dictionary ({' '.join(lexicon.units[:4])} ...) is a label of the "
-                "posteriors; give their dictionary, or fit with spelling=characters"
-            )
+        if not by_letter and lexicon:
+            self._check_dictionary(lexicon)
         if by_letter:
             lattices = [recording.lattice for recording in recordings if recording.has("lattice")]
             lexicon = columns.spell({word for lattice in lattices for word in lattice.words})
@@ -130,6 +128,17 @@ class Posteriorgram(Detector):
                 self._check_length(recording, len(scaled))
                 annotations[""] = aligner.align(scaled, recording.segments, recording.id).score
             yield Evidence({"": stream}, annotations)
+
+    def _check_dictionary(self, lexicon: Lexicon) -> None:
+        """Letters such as T and N pass for phones, so it is whole words that must be spelt."""
+        sample = list(itertools.islice(lexicon.values(), 0, None, len(lexicon) // 500 + 1))
+        spelt = sum(any(p and self.columns.expand(p) for p in variants) for variants in sample)
+        if 2 * spelt < len(sample):
+            lacking = (unit for unit in lexicon.units if not self.columns.expand((unit,)))
+            raise ScarfError(
+                f"most words of the dictionary have a unit that is no label of the posteriors "
+                f"({listed(lacking)}); give their dictionary, or fit with spelling=characters"
+            )
 
     def _greedy(self, scores: Array) -> Stream:
         best = scores.argmax(axis=1)

@@ -1,5 +1,6 @@
 """The spectrogram panel, with what a detector found drawn over it."""
 
+import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,6 +26,8 @@ from scarfpy.frontends.framing import count_frames
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+log = logging.getLogger(__name__)
+
 _TOP = SAMPLE_RATE / 2
 _LANE = 750.0  # the height of a row of labels above the picture, on its axis of hertz
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#b0369a", "#b07d00")
@@ -44,6 +47,11 @@ def spectrogram_panels(
     segments = lattice.segments()
     first, last = (np.rint(f * scale).astype(int) for f in (segments.start, segments.end))
     check_times(id, segments._replace(start=first, end=last), count_frames(len(samples)))
+    seconds, expected = len(samples) / SAMPLE_RATE, last.max() * FRAME_SHIFT
+    if seconds > 1.25 * expected + 1:
+        log.warning(
+            "the audio lasts %.1f s and %s only %.1f s; is it its own?", seconds, id, expected
+        )
     edges = (np.reshape(hypothesis.spans or (), (-1, 2)) - [1, 0]) * scale
     words = Stream.from_spans(hypothesis.words, edges[:, 0].round() + 1, edges[:, 1].round())
     image, panels = wideband.spectrogram(samples), []
