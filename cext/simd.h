@@ -81,6 +81,8 @@ INLINE void prefetch(const void *address) {
     __asm__ volatile("");
 }
 
+INLINE int lowest_bit(uint64_t mask) { return __builtin_ctzll(mask); }
+
 INLINE double sum_of(const double *values, ptrdiff_t n) {
     double part[8] = {0}, total = 0;
     ptrdiff_t i = 0;

@@ -5,3 +5,4 @@ cdef extern from "simd.h" nogil:
     unsigned flush_subnormals()
     void restore_subnormals(unsigned saved)
     void prefetch(const void *address)
+    int lowest_bit(unsigned long long mask)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scarfpy._ext.compose import LM_LIMIT, Composer
+from scarfpy._ext.compose import LM_LIMIT, Composer, Histories
 from scarfpy._ext.search import Searcher
 from scarfpy._ext.topology import interleave
 from scarfpy.crf.table import Table
@@ -81,44 +81,43 @@ class Grammar:
         return Features(dense)
 
     def compose(self, lattice: Lattice, is_word: Array) -> Graph:
-        links = np.zeros((lattice.n_arcs, 3), np.uint32)
-        links[:, 0], links[:, 1] = lattice.source, lattice.target
         if not self.lms:
+            links = np.zeros((lattice.n_arcs, 3), np.uint32)
+            links[:, 0], links[:, 1] = lattice.source, lattice.target
             arcs = links.copy()
             arcs[:, 2] = np.arange(len(arcs))
             return Graph(arcs, links, 1, lattice.n_states, lattice.n_states, Features())
 
-        ids = np.empty((len(self.lms), len(lattice.words) + 2), np.int32)
-        for row, lm in zip(ids, self.lms.values(), strict=True):
-            found = lm.ids(lattice.words)
-            row[:-2] = np.where(found < 0, lm.unk, found)
-            row[-2:] = lm.eos if lm.eos >= 0 else -2, lm.bos
-        models = [(m.tables[:1] if self.unigrams else m.tables, m.floor) for m in self.lms.values()]
-        composer = Composer(models, ids)
-        limit = min(self.max_arcs, _HARD_LIMIT)
-        real = is_word.view(np.uint8)
+        order = 1 if self.unigrams else None
+        models = [
+            (lm.tables[:order], lm.floor, lm.ids(lattice.words), lm.unk, lm.eos, lm.bos)
+            for lm in self.lms.values()
+        ]
+        histories = Histories(models, len(lattice.words))
+        composer, limit = Composer(histories), min(self.max_arcs, _HARD_LIMIT)
         made = composer.run(
-            lattice.source, lattice.target, lattice.word, real, self.look_ahead, limit
+            lattice.source, lattice.target, lattice.word, is_word, self.look_ahead, limit
         )
         if made is None:
             raise UtteranceError(
                 lattice.id,
                 f"its search graph passes {limit:,} arcs; prune with --beam, or raise --max-arcs",
             )
-        arcs, scores, links[:, 2] = made
-        steps = Features(dict(zip(self.lms, scores.T, strict=True)))
+        scores = histories.scores()
+        steps, n_steps = Features(dict(zip(self.lms, scores, strict=True))), len(scores[0])
         if self.local:
-            steps.blocks.append(_local_arcs(composer, self.lms["lm"], ids[0], len(scores)))
-        return Graph(arcs, links, len(scores), composer.n_states, lattice.n_states, steps)
+            steps.blocks.append(_local_arcs(histories, self.lms["lm"], lattice.words, n_steps))
+        return Graph(*made, n_steps, composer.n_states, lattice.n_states, steps)
 
 
-def _local_arcs(composer: Composer, lm: NgramModel, ids: Array, n_steps: int) -> Block:
-    offsets, codes = composer.local_arcs()
+def _local_arcs(histories: Histories, lm: NgramModel, labels: Sequence[str], n_steps: int) -> Block:
+    offsets, codes = histories.local_arcs()
     used, columns = compact(codes, int(codes.max(initial=0)) + 1)
-    spellings = [lm.words[i] if i >= 0 else "" for i in ids.tolist()]
+    ids = [*(i if i >= 0 else lm.unk for i in lm.ids(labels).tolist()), lm.eos, lm.bos]
+    spellings = [lm.words[i] if i >= 0 else "" for i in ids]
     names = []
     for code in used:
-        words = [spellings[word] for word in composer.words_of(code // 2)]
+        words = [spellings[word] for word in histories.words_of(code // 2)]
         if code % 2:
             names.append(f"lm.backoff:{'+'.join(words)}")
         else:
