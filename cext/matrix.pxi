@@ -5,6 +5,10 @@ from libc.stdlib cimport malloc
 
 from simd cimport dot
 
+ctypedef struct Column:
+    const double *values
+    Py_ssize_t feature
+
 ctypedef struct Block:
     const int32_t *row
     const int32_t *offsets
@@ -47,19 +51,23 @@ cdef class Matrix:
     """
 
     cdef object keep
-    cdef const double *dense
-    cdef const int32_t *dense_columns
+    cdef Column *dense
     cdef Block *blocks
-    cdef Py_ssize_t n_items, n_dense, n_blocks, most_rows
+    cdef Py_ssize_t n_dense, n_blocks, most_rows
+    cdef readonly Py_ssize_t n_items
 
-    def __cinit__(self, dense, dense_columns, blocks):
+    def __cinit__(self, Py_ssize_t n_items, dense, dense_columns, blocks):
         cdef Block *block
-        self.keep = (dense, dense_columns, blocks)
-        self.n_dense, self.n_items = dense.shape
-        self.dense, self.dense_columns = doubles(dense.reshape(-1)), integers(dense_columns)
+        cdef Py_ssize_t d
+        self.keep, self.n_items, self.n_dense = (dense, blocks), n_items, len(dense)
+        self.dense = <Column *>malloc((self.n_dense + 1) * sizeof(Column))
         self.blocks = <Block *>malloc((len(blocks) + 1) * sizeof(Block))
-        if self.blocks == NULL:
+        if self.dense == NULL or self.blocks == NULL:
             raise MemoryError()
+        for d in range(self.n_dense):
+            if len(dense[d]) != n_items:
+                raise ValueError("a feature's values do not fit the matrix")
+            self.dense[d] = Column(doubles(dense[d]), dense_columns[d])
         for row, offsets, columns, values in blocks:
             block = &self.blocks[self.n_blocks]
             block.row, block.offsets = integers(row), integers(offsets)
@@ -69,6 +77,7 @@ cdef class Matrix:
             self.most_rows = max(self.most_rows, len(offsets) - 1)
 
     def __dealloc__(self):
+        free(self.dense)
         free(self.blocks)
 
     cdef void multiply(self, const double *weights, double *out, double *by_row) noexcept nogil:
@@ -79,7 +88,7 @@ cdef class Matrix:
         if self.n_dense == 0:
             memset(out, 0, 8 * n)
         for d in range(self.n_dense):
-            weight, column = weights[self.dense_columns[d]], self.dense + d * n
+            weight, column = weights[self.dense[d].feature], self.dense[d].values
             if d == 0:
                 for i in range(n):
                     out[i] = weight * column[i]
@@ -99,7 +108,7 @@ cdef class Matrix:
         cdef Py_ssize_t n = self.n_items, d, i, j
         cdef double count
         for d in range(self.n_dense):
-            total[self.dense_columns[d]] += factor * dot(self.dense + d * n, counts, n)
+            total[self.dense[d].feature] += factor * dot(self.dense[d].values, counts, n)
         for d in range(self.n_blocks):
             block = self.blocks[d]
             memset(by_row, 0, 8 * block.n_rows)
@@ -116,12 +125,14 @@ cdef class Matrix:
 
     def scores(self, weights):
         """Each item's score."""
-        result, spare = np.empty(self.n_items), np.empty(self.most_rows)
+        result = np.empty(self.n_items)
         cdef double *out = <double *>doubles(result)
-        cdef double *by_row = <double *>doubles(spare)
         cdef const double *values = doubles(weights)
+        cdef Buffer spare = Buffer(NULL, 0)
+        reserve(&spare, 8 * self.most_rows)
         with nogil:
-            self.multiply(values, out, by_row)
+            self.multiply(values, out, <double *>spare.data)
+        free(spare.data)
         return result
 
     def add_counts(self, const double[::1] counts, double factor, double[::1] total):
@@ -149,6 +160,15 @@ def take(const double[::1] values, const int32_t[::1] places):
     for i in range(places.shape[0]):
         out[i] = values[places[i]]
     return result
+
+
+def all_within(const double[::1] values, double limit):
+    """Whether every value's magnitude is below the limit. NaN's is not."""
+    cdef Py_ssize_t i
+    for i in range(values.shape[0]):
+        if not fabs(values[i]) < limit:
+            return False
+    return True
 
 
 def mix(double[:, ::1] scores):

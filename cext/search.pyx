@@ -14,13 +14,15 @@ potentials for every graph state.
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, exp, log, log1p
+from libc.math cimport INFINITY, exp, fabs, log, log1p
 from libc.stdint cimport int32_t, int64_t, uint16_t, uint32_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 
 from buffer cimport Buffer, reserve
-from simd cimport exp_in_place, flush_subnormals, restore_subnormals, sum_of
+from simd cimport (
+    add_scaled_pair, exp_in_place, flush_subnormals, restore_subnormals, sum_of, sum_of_firsts,
+)
 
 include "matrix.pxi"
 
@@ -101,6 +103,33 @@ cdef void add_risks(const index_t *arcs, Py_ssize_t n_arcs, Py_ssize_t n_weights
         slope[k] = (slope[k] + (risk[k] - mean) * s.count[k]) * weight[k] * scale
 
 
+cdef inline bint in_range(Sweep *s, Py_ssize_t n_weights, double alphas,
+                          double betas) noexcept nogil:
+    """Whether the rounding up is negligible, given the sum of all alphas and that of all betas."""
+    cdef double scale = alphas * betas * (1 + sum_of(s.weight, n_weights))
+    return scale < 1e280 and scale < 1e270 * s.z
+
+
+cdef bint sweep_forward(const index_t *arcs, Py_ssize_t n_arcs, Py_ssize_t n_weights,
+                        Py_ssize_t n_states, Sweep *s) noexcept nogil:
+    """Z needs no backward pass. Nor does the sum of all betas: it is the last alpha if paths may
+    start at any state, and those alphas go beside the true ones at almost no cost."""
+    cdef const double *weight = s.weight
+    cdef double *alpha = s.alpha  # a pair for each state, so over `beta` too
+    cdef const index_t *arc = arcs
+    cdef const index_t *end = arcs + 3 * n_arcs
+    cdef Py_ssize_t i
+    cdef double tiny = TINY
+    for i in range(n_states):
+        alpha[2 * i], alpha[2 * i + 1] = tiny, 1
+    alpha[0] = 1
+    while arc != end:
+        add_scaled_pair(alpha + 2 * <size_t>arc[1], alpha + 2 * <size_t>arc[0], weight[arc[2]])
+        arc += 3
+    s.z = alpha[2 * n_states - 2]
+    return in_range(s, n_weights, sum_of_firsts(alpha, n_states), alpha[2 * n_states - 1])
+
+
 cdef bint sweep(const index_t *arcs, Py_ssize_t n_arcs, Py_ssize_t n_weights, Py_ssize_t n_states,
                 Sweep *s, Mode mode) noexcept nogil:
     """Forward and backward with the factors in `s.weight`. False if the range was too wide."""
@@ -112,6 +141,8 @@ cdef bint sweep(const index_t *arcs, Py_ssize_t n_arcs, Py_ssize_t n_weights, Py
     cdef const index_t *end = arcs + 3 * n_arcs
     cdef Py_ssize_t i
     cdef double suffix, scale, tiny = TINY
+    if mode == TOTAL:
+        return sweep_forward(arcs, n_arcs, n_weights, n_states, s)
     for i in range(2 * n_states):
         alpha[i] = tiny
     alpha[0] = beta[n_states - 1] = 1
@@ -125,15 +156,13 @@ cdef bint sweep(const index_t *arcs, Py_ssize_t n_arcs, Py_ssize_t n_weights, Py
         beta[arc[0]] += weight[arc[2]] * suffix
         count[arc[2]] += alpha[arc[0]] * suffix
     s.z = alpha[n_states - 1]
-    scale = sum_of(alpha, n_states) * sum_of(beta, n_states) * (1 + sum_of(weight, n_weights))
-    if not (scale < 1e280 and scale < 1e270 * s.z):
+    if not in_range(s, n_weights, sum_of(alpha, n_states), sum_of(beta, n_states)):
         return False
     if mode >= RISK:
         add_risks(arcs, n_arcs, n_weights, n_states, s, mode)
-    if mode != TOTAL:
-        scale = 1 / s.z
-        for i in range(n_weights):
-            count[i] = count[i] * weight[i] * scale
+    scale = 1 / s.z
+    for i in range(n_weights):
+        count[i] = count[i] * weight[i] * scale
     return True
 
 
@@ -161,7 +190,28 @@ cdef double set_factors(const index_t *links, Size size, const double *link_scor
 cdef inline double log_add(double a, double b) noexcept nogil:
     if a < b:
         a, b = b, a
-    return a if b == -INFINITY else a + log1p(exp(b - a))
+    return a if b == -INFINITY or a == INFINITY else a + log1p(exp(b - a))
+
+
+def log_sum(values, const double[::1] bias):
+    """log(sum(exp(values + bias))), for a few values."""
+    cdef double total = -INFINITY
+    cdef Py_ssize_t i
+    for i in range(bias.shape[0]):
+        total = log_add(total, <double>values[i] + bias[i])
+    return total
+
+
+def sum_along(const int32_t[::1] path, const double[::1] link_score, const double[::1] step_score):
+    """A path's score, added up from its start as the search does."""
+    cdef Py_ssize_t i, k, n_links = link_score.shape[0]
+    cdef double total = 0
+    for i in range(path.shape[0]):
+        k = path[i]
+        if not 0 <= k < n_links + step_score.shape[0]:
+            raise ValueError("the path does not fit the scores")
+        total += link_score[k] if k < n_links else step_score[k - n_links]
+    return total
 
 
 cdef double sweep_exactly(const index_t *arcs, Size size, const double *link_score,
@@ -231,13 +281,24 @@ cdef void best_prefixes(const index_t *arcs, Size size, const double *score, dou
 
 cdef Py_ssize_t trace(const index_t *arcs, Size size, const double *score, const double *best,
                       int32_t *path) noexcept nogil:
-    """Write the best path's weights, last first. Of equal paths, the latest arcs win."""
-    cdef Py_ssize_t i, state = size.states - 1, n = 0
+    """Write the best path's weights at the end of `path`, which has two places a lattice state,
+    and return where they start. Of equal paths, the latest arcs win."""
+    cdef Py_ssize_t i, state = size.states - 1, n = 2 * size.nodes
     for i in range(size.arcs - 1, -1, -1):
         if arcs[3 * i + 1] == state and best[arcs[3 * i]] + score[arcs[3 * i + 2]] == best[state]:
+            n -= 1
             path[n], state = arcs[3 * i + 2], arcs[3 * i]
-            n += 1
     return n
+
+
+cdef const char *first_row(rows, Py_ssize_t width) except NULL:
+    cdef const uint16_t[:, ::1] narrow
+    cdef const uint32_t[:, ::1] wide
+    if width == 6:
+        narrow = rows
+        return <const char *>&narrow[0, 0]
+    wide = rows
+    return <const char *>&wide[0, 0]
 
 
 @cython.final
@@ -257,10 +318,9 @@ cdef class Searcher:
     cdef readonly Py_ssize_t n_links, n_steps
 
     def __cinit__(self, arcs, links, const int64_t[:, ::1] sizes):
-        cdef const unsigned char[:, ::1] arc_bytes = arcs.view(np.uint8)
-        cdef const unsigned char[:, ::1] link_bytes = links.view(np.uint8)
-        self.keep, self.width, self.n_graphs = (arcs, links, sizes), arc_bytes.shape[1], len(sizes)
-        self.arcs, self.links = <const char *>&arc_bytes[0, 0], <const char *>&link_bytes[0, 0]
+        self.keep, self.n_graphs = (arcs, links, sizes), sizes.shape[0]
+        self.width = 3 * arcs.itemsize
+        self.arcs, self.links = first_row(arcs, self.width), first_row(links, self.width)
         self.sizes = <const Size *>&sizes[0, 0]
         for i in range(self.n_graphs):
             self.n_links += self.sizes[i].links
@@ -379,7 +439,7 @@ cdef class Searcher:
                     else:
                         best_prefixes(<const uint32_t *>arcs, size, score, best, False)
                         n = trace(<const uint32_t *>arcs, size, score, best, &path[0])
-                paths.append(weights[:n][::-1])
+                paths.append(weights[n:])
                 a, l, t = a + size.arcs, l + size.links, t + size.steps
         finally:
             free(memory.data)
@@ -403,15 +463,15 @@ cdef class Searcher:
 
 
 cdef void share_out(double[:, :, ::1] totals, int side, const double[::1] bias,
-                    double[::1] log_sum) noexcept nogil:
+                    double[::1] whole) noexcept nogil:
     """Turn each component's log sum on each graph into its share of the graph's whole sum."""
     cdef Py_ssize_t g, m
     for g in range(totals.shape[2]):
-        log_sum[g] = -INFINITY
+        whole[g] = -INFINITY
         for m in range(totals.shape[1]):
-            log_sum[g] = log_add(log_sum[g], totals[side, m, g] + bias[m])
+            whole[g] = log_add(whole[g], totals[side, m, g] + bias[m])
         for m in range(totals.shape[1]):
-            totals[side, m, g] = exp(totals[side, m, g] + bias[m] - log_sum[g])
+            totals[side, m, g] = exp(totals[side, m, g] + bias[m] - whole[g])
 
 
 def likelihood(Matrix links, Searcher den, Matrix den_steps, Searcher num, Matrix num_steps,

@@ -93,6 +93,25 @@ INLINE double sum_of(const double *values, ptrdiff_t n) {
     return total;
 }
 
+/* The sum of the first of each of n pairs. */
+INLINE double sum_of_firsts(const double *pairs, ptrdiff_t n) {
+    double part[4] = {0};
+    ptrdiff_t i = 0;
+    for (; i + 4 <= n; i += 4)
+        _Pragma("GCC unroll 4") for (int j = 0; j < 4; j++) part[j] += pairs[2 * (i + j)];
+    for (; i < n; i++) part[0] += pairs[2 * i];
+    return (part[0] + part[1]) + (part[2] + part[3]);
+}
+
+/* total[i] += values[i] * factor, for i = 0 and 1 at once. */
+INLINE void add_scaled_pair(double *total, const double *values, double factor) {
+    double __attribute__((vector_size(16))) sum, term;
+    memcpy(&sum, total, sizeof sum);
+    memcpy(&term, values, sizeof term);
+    sum += term * factor;
+    memcpy(total, &sum, sizeof sum);
+}
+
 INLINE double dot(const double *a, const double *b, ptrdiff_t n) {
     double part[8] = {0}, total = 0;
     ptrdiff_t i = 0;

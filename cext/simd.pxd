@@ -1,6 +1,8 @@
 cdef extern from "simd.h" nogil:
     void exp_in_place(double *values, Py_ssize_t n)
     double sum_of(const double *values, Py_ssize_t n)
+    double sum_of_firsts(const double *pairs, Py_ssize_t n)
+    void add_scaled_pair(double *total, const double *values, double factor)
     double dot(const double *a, const double *b, Py_ssize_t n)
     unsigned flush_subnormals()
     void restore_subnormals(unsigned saved)

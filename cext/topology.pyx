@@ -191,16 +191,3 @@ def interleave(const uint32_t[:, ::1] arcs, Py_ssize_t n_states):
             order[place] = order[other]
             order[other] = i
     return result
-
-
-def find_labels(labels, str initials):
-    """The places of the labels that are empty or start with one of these characters."""
-    cdef str text
-    cdef Py_UCS4 first
-    found = []
-    for i, label in enumerate(labels):
-        text = label if type(label) is str else str(label)
-        first = text[0] if text else 0
-        if first == 0 or first in initials:
-            found.append(i)
-    return found

@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from scarfpy._ext.topology import find_labels
+from scarfpy._ext.labels import find_labels
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.ngram import NgramModel
@@ -155,7 +155,8 @@ class _Overlap:
     def add(self, words: Collection[str], vocabulary: Container[str] | NgramModel) -> str | None:
         """Count one utterance, and say if it alone is in the wrong case."""
         if isinstance(vocabulary, NgramModel):
-            missing = list(itertools.compress(words, (vocabulary.ids(words) < 0).tolist()))
+            ids = vocabulary.ids(words).tolist()
+            missing = [w for w, id in zip(words, ids, strict=True) if id < 0] if -1 in ids else []
         else:
             missing = [word for word in words if word not in vocabulary]
         recased = 0
@@ -232,25 +233,24 @@ class _Evidence:
     def add(self, utterance: Utterance) -> str | None:
         lattice, strip = utterance.lattice, self.non_words.strip
         real = strip(lattice.words)
-        words, marked = dict.fromkeys(real), (real[i] for i in find_labels(real, "!<"))
         self.count += 1
-        self.undeclared.update(filter(_UNDECLARED.fullmatch, marked))
-        slips = [overlap.add(words, vocabulary) for overlap, vocabulary in self.vocabularies]
+        self.undeclared.update(filter(_UNDECLARED.fullmatch, find_labels(real, "!<")))
+        slips = [overlap.add(real, vocabulary) for overlap, vocabulary in self.vocabularies]
         if utterance.text is not None:
             text = strip(utterance.text)
             self.empty_texts += not text
-            slips.append(self.text.add(text, words))
+            slips.append(self.text.add(text, set(real)))
             if utterance.alignment is not None:
                 slips.append(self.alignment.add(strip(utterance.alignment.units), set(text)))
         streams = {f"stream {name}": stream for name, stream in utterance.streams.items()}
         if utterance.baseline is not None:
-            slips.append(self.baseline.add(strip(utterance.baseline.units), words))
+            slips.append(self.baseline.add(strip(utterance.baseline.units), set(real)))
             self.empty_baselines += not utterance.baseline.units
             streams["the baseline"] = utterance.baseline
         for name in self.lexicons.keys() & utterance.streams.keys():
             self.units[name].update(utterance.streams[name].units)
         for what, stream in streams.items():
-            if where := self._ends_early(lattice, stream, words):
+            if where := self._ends_early(lattice, stream):
                 count, example = self.short.get(what, (0, f"in {utterance.id} {where}"))
                 self.short[what] = (count + 1, example)
         return next(filter(None, slips), None)
@@ -279,13 +279,13 @@ class _Evidence:
                     *(len(overlap.unknown), overlap.theirs, _some(overlap.unknown)),
                 )
 
-    def _ends_early(self, lattice: Lattice, stream: Stream, words: Container[str]) -> str | None:
+    def _ends_early(self, lattice: Lattice, stream: Stream) -> str | None:
         if not lattice.timed or len(stream) < 6:
             return None
         first, last, end = int(lattice.start.min()), int(lattice.end.max()), int(stream.end.max())
         if end - first >= 0.55 * (last - first):
             return None
-        spoken = np.array([word in words for word in lattice.words])[lattice.word]
+        spoken = self.non_words.mask(lattice.words)[lattice.word]
         last = int(lattice.end[spoken].max(initial=first))
         if last - end < 50 or end - first >= 0.55 * (last - first):
             return None

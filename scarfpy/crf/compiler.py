@@ -175,7 +175,7 @@ def _summarise(shard: Shard, examples: Sequence[Example], summary: Summary) -> N
     summary.extremes = {names[column]: value for column, value in shard.table.extremes().items()}
     on_correct, counts = np.zeros(len(names)), np.zeros(shard.den.searcher.n_links)
     counts[shard.arrays["correct"]] = 1
-    shard.table.add_counts(counts, 1.0, on_correct)
+    shard.table.matrix.add_counts(counts, 1.0, on_correct)
     doubtful: set[str] = set()
     for example in examples:
         annotations = example.evidence.utterance.lattice.annotations

@@ -146,9 +146,8 @@ class Decoder:
     def decode(self, utterance: Utterance, request: Request) -> Hypothesis:
         scored = self.scored(self.compiler.evidence(utterance))
         lattice, (path, score) = scored.lattice, scored.best()
-        links = scored.word_links(path)
-        spans = tuple(zip(lattice.start[links].tolist(), lattice.end[links].tolist(), strict=True))
-        result: dict[str, Any] = {"words": scored.words(path), "spans": spans}
+        word, spans = scored.spoken(path)
+        result: dict[str, Any] = {"words": scored.spell(word), "spans": tuple(spans)}
         if request.nbest:
             result["nbest"] = scored.nbest(request.nbest)
         wants_network = request.confidences or request.consensus or request.network
@@ -159,9 +158,8 @@ class Decoder:
         if request.expand:
             result["lattice"] = scored.expanded()
         if wants_network:
-            network = confusion.build_network(
-                lattice, scored.evidence.is_word, posteriors, lattice.word[links], request.consensus
-            )
+            is_word, best = scored.evidence.is_word, np.array(word, np.int32)
+            network = confusion.build_network(lattice, is_word, posteriors, best, request.consensus)
             if request.consensus and network.words() != result["words"]:
                 result |= {"words": network.words(), "spans": network.spans()}
             if request.confidences:

@@ -2,16 +2,17 @@
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
 from scarfpy.crf import numerators
 from scarfpy.crf.decoder import Decoder
 from scarfpy.crf.decoding import as_model, look_ahead
-from scarfpy.crf.graph import Grammar
+from scarfpy.crf.graph import Grammar, Graph
 from scarfpy.crf.model import Model
 from scarfpy.crf.scored import Scored
-from scarfpy.crf.table import Table
+from scarfpy.crf.table import matrix_of
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.ngram import NgramModel
 from scarfpy.data.types import Array
@@ -79,9 +80,7 @@ def _accounts(decoder: Decoder, utterance: Utterance) -> dict[str, Account]:
     scored = decoder.scored(decoder.compiler.evidence(utterance))
     path, n_links = scored.best()[0], scored.lattice.n_arcs
     steps = path[path >= n_links] - n_links
-    groups = _by_group(
-        decoder, scored, path[path < n_links], scored.step_table, scored.names, steps
-    )
+    groups = _by_group(decoder, scored, path[path < n_links], scored.graph, steps)
     accounts = {"winner": Account(scored.words(path), groups)}
     if utterance.baseline is not None:
         accounts["baseline"] = _rival(decoder, scored, map(strip_variant, utterance.baseline.units))
@@ -95,29 +94,30 @@ def _rival(decoder: Decoder, scored: Scored, labels: Iterable[str]) -> Account:
     wanted = non_words.strip(labels)
     paths = numerators.closest(scored.lattice, wanted, non_words)
     graph = decoder.compiler.grammar.compose(paths, non_words.mask(paths.words))
-    copied, names = numerators.links_of(paths), list(scored.names)
-    table = Table.of(graph.steps, graph.n_steps, names)
-    step_scores = table.scores(decoder.mixture.take(decoder.layout.columns(names)).rows[0])
+    copied = numerators.links_of(paths)
+    step_scores = matrix_of(graph.steps, graph.n_steps, decoder.layout).scores(
+        decoder.mixture.rows[0]
+    )
     path = graph.searcher().best_paths(scored.scores.links[0][copied], step_scores)[0]
     links, steps = copied[path[path < len(copied)]], path[path >= len(copied)] - len(copied)
     words = scored.words(links)
-    return Account(words, _by_group(decoder, scored, links, table, names, steps), words == wanted)
+    return Account(words, _by_group(decoder, scored, links, graph, steps), words == wanted)
 
 
 def _by_group(
-    decoder: Decoder,
-    scored: Scored,
-    links: Array,
-    step_table: Table,
-    names: list[str],
-    steps: Array,
+    decoder: Decoder, scored: Scored, links: Array, graph: Graph, steps: Array
 ) -> dict[str, float]:
-    values = np.zeros(len(names))
-    for table, items in ((scored.table, links), (step_table, steps)):
-        counts = np.bincount(items, minlength=table.dense.shape[1]).astype(np.float64)
-        table.add_counts(counts, 1.0, values)
-    values *= decoder.mixture.take(decoder.layout.columns(names)).rows[0]
+    layout, weights = decoder.layout, decoder.mixture.rows[0]
     groups: dict[str, float] = {}
-    for i in np.flatnonzero(values).tolist():
-        groups[group_of(names[i])] = groups.get(group_of(names[i]), 0) + float(values[i])
+    for features, count, items in (
+        (scored.features, scored.lattice.n_arcs, links),
+        (graph.steps, graph.n_steps, steps),
+    ):
+        values, counts = np.zeros(layout.width), np.bincount(items, minlength=count)
+        matrix_of(features, count, layout).add_counts(counts.astype(np.float64), 1.0, values)
+        names = dict.fromkeys(chain(features.dense, *(block.names for block in features.blocks)))
+        parts = (values * weights)[np.array(layout.columns(names), np.intp)].tolist()
+        for name, value in zip(names, parts, strict=True):
+            if value:
+                groups[group_of(name)] = groups.get(group_of(name), 0) + value
     return groups

@@ -9,16 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scarfpy._ext.search import Mode, add_at, likelihood, mix, take
+from scarfpy._ext.search import Matrix, Mode, add_at, likelihood, log_sum, mix, sum_along, take
 from scarfpy.crf.graph import Graphs
 from scarfpy.crf.shard import Shard
-from scarfpy.crf.table import Table
 from scarfpy.crf.weights import Mixture
 from scarfpy.data.alignment import edit_distance
 from scarfpy.data.types import Array
 from scarfpy.features.protocol import offsets_of
 
 MODES = {"likelihood": Mode.POSTERIOR, "risk": Mode.RISK, "edge-risk": Mode.EDGE_RISK}
+
+System = tuple[Array, Array]
+"""The scores of the links, and of the steps."""
 
 
 def log_shares(scores: Array) -> tuple[Array, Array]:
@@ -31,9 +33,9 @@ def log_shares(scores: Array) -> tuple[Array, Array]:
 class Scores:
     """The link scores of each *system*: a sentence mixture's components, or else just one."""
 
-    def __init__(self, table: Table, mixture: Mixture, extra: Array | None = None) -> None:
-        self.table, self.mixture = table, mixture
-        self.links = [table.scores(row) for row in mixture.rows]
+    def __init__(self, matrix: Matrix, mixture: Mixture, extra: Array | None = None) -> None:
+        self.matrix, self.mixture = matrix, mixture
+        self.links = [matrix.scores(row) for row in mixture.rows]
         self.rows, self.bias = mixture.rows, mixture.bias
         if mixture.kind is not None:
             self.bias = self.log_prior = mixture.bias - np.logaddexp.reduce(mixture.bias)
@@ -43,8 +45,11 @@ class Scores:
         if extra is not None:
             self.links = [scores + extra for scores in self.links]
 
-    def steps(self, table: Table) -> list[Array]:
-        return [table.scores(row) for row in self.rows]
+    def systems(self, steps: Matrix) -> list[System]:
+        return [(a, steps.scores(row)) for a, row in zip(self.links, self.rows, strict=True)]
+
+    def steps(self, matrix: Matrix) -> list[Array]:
+        return [matrix.scores(row) for row in self.rows]
 
     def add_links(self, counts: Sequence[Array], gradient: Array) -> None:
         if self.mixture.kind == "word":
@@ -52,11 +57,11 @@ class Scores:
             counts = list(self.shares * counts[0])
             gradient[:, -1] += [part.sum() for part in counts] - total * np.exp(self.log_prior)
         for part, row in zip(counts, gradient, strict=True):
-            self.table.add_counts(part, 1.0, row)
+            self.matrix.add_counts(part, 1.0, row)
 
-    def path_score(self, path: Array, weights: Sequence[Array]) -> float:
-        """A path's score under all systems together. `weights` has each one's links and steps."""
-        return float(np.logaddexp.reduce(self.bias + [scores[path].sum() for scores in weights]))
+    def path_score(self, path: Array, systems: Sequence[System]) -> float:
+        """A path's score under all systems together."""
+        return log_sum([sum_along(path, *system) for system in systems], self.bias)
 
 
 class Loss(NamedTuple):
@@ -84,7 +89,7 @@ def evaluate(shard: Shard, mixture: Mixture, objective: str, extra: Array | None
         loss = likelihood(shard.table.matrix, *den, *num, correct, *weights, gradient)
         return Loss(loss, gradient, [])
 
-    scores = Scores(shard.table, mixture, extra)
+    scores = Scores(shard.table.matrix, mixture, extra)
     if mode == Mode.POSTERIOR:
         loss, counts = _likelihood(shard.den, scores.links, scores, 1.0, gradient)
         copied = [take(links, correct) for links in scores.links]
@@ -104,7 +109,7 @@ def _likelihood(
     """Log sums and link posteriors. Adds the steps' and the biases' part to the gradient."""
     sums = [
         graphs.searcher.sum_paths(*pair, Mode.POSTERIOR)
-        for pair in zip(links, scores.steps(graphs.steps), strict=True)
+        for pair in zip(links, scores.steps(graphs.steps.matrix), strict=True)
     ]
     log_z, counts = sums[0][0][0], [[s[1][0], s[2][0]] for s in sums]
     if scores.mixture.kind == "sentence":
@@ -112,17 +117,15 @@ def _likelihood(
         counts = [_weighted(graphs, *pair) for pair in zip(counts, shares, strict=True)]
         gradient[:, -1] += sign * shares.sum(axis=1)
     for (_, steps), row in zip(counts, gradient, strict=False):
-        graphs.steps.add_counts(steps, sign, row)
+        graphs.steps.matrix.add_counts(steps, sign, row)
     return log_z, [links for links, _ in counts]
 
 
 def _risk(
     graphs: Graphs, scores: Scores, mode: Mode, risk: Array, gradient: Array
 ) -> tuple[Array, list[Array]]:
-    sums = [
-        graphs.searcher.sum_paths(*pair, mode, risk)
-        for pair in zip(scores.links, scores.steps(graphs.steps), strict=True)
-    ]
+    systems = scores.systems(graphs.steps.matrix)
+    sums = [graphs.searcher.sum_paths(*system, mode, risk) for system in systems]
     loss, counts = sums[0][0][1], [[s[1][1], s[2][1]] for s in sums]
     if scores.mixture.kind == "sentence":
         log_z, risks = np.array([s[0] for s in sums]).transpose(1, 0, 2)
@@ -135,23 +138,22 @@ def _risk(
             moved = _weighted(graphs, [links[0], steps[0]], excess[m])
             counts[m] = [counts[m][0] + moved[0], counts[m][1] + moved[1]]
     for (_, steps), row in zip(counts, gradient, strict=False):
-        graphs.steps.add_counts(steps, 1.0, row)
+        graphs.steps.matrix.add_counts(steps, 1.0, row)
     return loss, [links for links, _ in counts]
 
 
 def count_errors(shard: Shard, mixture: Mixture) -> tuple[int, int]:
     """The word errors of a held-out shard's best paths, and its number of words."""
-    scores, graphs, arrays = Scores(shard.table, mixture), shard.den, shard.arrays
-    steps = scores.steps(graphs.steps)
-    found = [graphs.searcher.best_paths(*pair) for pair in zip(scores.links, steps, strict=True)]
+    scores, graphs, arrays = Scores(shard.table.matrix, mixture), shard.den, shard.arrays
+    systems = scores.systems(graphs.steps.matrix)
+    found = [graphs.searcher.best_paths(*system) for system in systems]
     link_at, step_at = offsets_of(graphs.sizes[:, 1]), offsets_of(graphs.sizes[:, 2])
-    weights = [np.concatenate(pair) for pair in zip(scores.links, steps, strict=True)]
     errors, texts = 0, np.split(arrays["text"], arrays["text_offsets"][1:-1])
     for g, paths in enumerate(zip(*found, strict=True)):
         n_links = link_at[g + 1] - link_at[g]
         first_step = link_at[-1] + step_at[g] - n_links
         placed = [path + np.where(path < n_links, link_at[g], first_step) for path in paths]
-        best = max(placed, key=lambda path: scores.path_score(path, weights))
+        best = max(placed, key=lambda path: scores.path_score(path, systems))
         words = arrays["word"][best[best < link_at[-1]]]
         errors += edit_distance(texts[g].tolist(), words[words >= 0].tolist())
     return errors, len(arrays["text"])

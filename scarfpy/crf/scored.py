@@ -2,14 +2,15 @@
 
 import heapq
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from scarfpy._ext.search import Mode
+from scarfpy._ext.labels import words_along
+from scarfpy._ext.search import Mode, all_within, log_sum
 from scarfpy.crf.graph import Graph
 from scarfpy.crf.objectives import Scores, log_shares
-from scarfpy.crf.table import Table
+from scarfpy.crf.table import matrix_of
 from scarfpy.crf.weights import Layout, Mixture
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.types import Array
@@ -31,26 +32,25 @@ class Scored:
     ) -> None:
         self.evidence, self.features, self.graph = evidence, features, graph
         self.lattice = evidence.utterance.lattice
-        self.searcher, self.names = graph.searcher(), list[str]()
-        self.table = Table.of(features, self.lattice.n_arcs, self.names)
-        self.step_table = Table.of(graph.steps, graph.n_steps, self.names)
-        self.scores = Scores(self.table, mixture.take(layout.columns(self.names)))
-        self.systems = list(zip(self.scores.links, self.scores.steps(self.step_table), strict=True))
-        self.weights = [np.concatenate(system) for system in self.systems]
-        if not all(np.abs(weights).max() < 1e100 for weights in self.weights):
-            raise UtteranceError(
-                self.lattice.id, "an arc's score overflows; scale down the weights or annotations"
-            )
+        self.searcher = graph.searcher()
+        self.scores = Scores(matrix_of(features, self.lattice.n_arcs, layout), mixture)
+        self.systems = self.scores.systems(matrix_of(graph.steps, graph.n_steps, layout))
+        for links, steps in self.systems:
+            if not (all_within(links, 1e100) and all_within(steps, 1e100)):
+                raise UtteranceError(
+                    self.lattice.id,
+                    "an arc's score overflows; scale down the weights or annotations",
+                )
 
     def best(self) -> tuple[Array, float]:
         """A sentence mixture takes the best of its components' best paths."""
         paths = [self.searcher.best_paths(*system)[0] for system in self.systems]
-        scored = [(path, self.scores.path_score(path, self.weights)) for path in paths]
-        return max(scored, key=lambda pair: pair[1])
+        scores = [self.scores.path_score(path, self.systems) for path in paths]
+        return paths[scores.index(max(scores))], max(scores)
 
     def log_z(self) -> float:
         totals = [self.searcher.sum_paths(*system, Mode.TOTAL)[0][0, 0] for system in self.systems]
-        return float(np.logaddexp.reduce(self.scores.bias + totals))
+        return log_sum(totals, self.scores.bias)
 
     def posteriors(self) -> Array:
         """By link."""
@@ -60,20 +60,22 @@ class Scored:
             raise UtteranceError(self.lattice.id, "its scores overflow; scale down the weights")
         return np.minimum((shares * np.array([s[1][0] for s in sums])).sum(axis=0), 1)
 
-    def word_links(self, path: Array) -> Array:
-        links = path[path < self.lattice.n_arcs]
-        return links[self.evidence.is_word[self.lattice.word[links]]]
+    def spoken(self, path: Array) -> tuple[list[int], list[tuple[int, int]]]:
+        """A path's real words, as indices into the lattice's, and their spans."""
+        lattice = self.lattice
+        return words_along(path, self.evidence.is_word, lattice.word, lattice.start, lattice.end)
+
+    def spell(self, word: Sequence[int]) -> tuple[str, ...]:
+        return tuple(map(self.lattice.words.__getitem__, word))
 
     def words(self, path: Array) -> tuple[str, ...]:
-        return tuple(
-            self.lattice.words[i] for i in self.lattice.word[self.word_links(path)].tolist()
-        )
+        return self.spell(self.spoken(path)[0])
 
     def shortfalls(self) -> Array:
         """By link, how far the best path through it falls below the best of all."""
         source, target, weight = self.graph.arcs.T
         is_link, best = weight < self.lattice.n_arcs, np.full(self.lattice.n_arcs, -np.inf)
-        for weights, bias in zip(self.weights, self.scores.bias, strict=True):
+        for weights, bias in zip(map(np.concatenate, self.systems), self.scores.bias, strict=True):
             before, after = self.searcher.best_scores(weights)
             through = before[source] + weights[weight] + after[target] + bias
             np.maximum.at(best, weight[is_link], through[is_link])
@@ -82,9 +84,9 @@ class Scored:
     def nbest(self, count: int) -> tuple[tuple[tuple[str, ...], float], ...]:
         """The best distinct word sequences, each with the score of its best path."""
         found: dict[tuple[str, ...], float] = {}
-        for weights in self.weights:
+        for weights in map(np.concatenate, self.systems):
             for _, path in zip(range(count), self._distinct_paths(weights), strict=False):
-                words, score = self.words(path), self.scores.path_score(path, self.weights)
+                words, score = self.words(path), self.scores.path_score(path, self.systems)
                 found[words] = max(score, found.get(words, -math.inf))
         return tuple(sorted(found.items(), key=lambda item: -item[1])[:count])
 
@@ -114,7 +116,7 @@ class Scored:
                 while weight >= 0:
                     path.append(weight)
                     back, weight = trail[back]
-                yield np.array(path[::-1])
+                yield np.array(path[::-1], np.int32)
             leaving = slice(first[-minus_state], first[1 - minus_state])
             for (_, to, k), loss in zip(
                 arcs[leaving].tolist(), regret[leaving].tolist(), strict=True
@@ -140,7 +142,7 @@ class Scored:
             word=np.where(is_link, lattice.word[link], len(lattice.words)),
             source=source,
             target=target,
-            annotations={"score": self.weights[0][weight]},
+            annotations={"score": np.concatenate(self.systems[0])[weight]},
             initial=0,
             finals=[self.graph.n_states - 1],
         )

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from scarfpy._ext.search import Matrix
+from scarfpy.crf.weights import Layout
 from scarfpy.data.lattice import distinct_rows
 from scarfpy.data.types import Array
 from scarfpy.features.protocol import Features, offsets_of
@@ -16,25 +17,22 @@ _PARTS = ("row", "offsets", "columns", "values")
 _DENSE_SHARE = 0.2  # a column with fewer nonzero values than this is stored sparsely
 
 
+def matrix_of(features: Features, n_items: int, layout: Layout) -> Matrix:
+    """One utterance's features as they are, in the model's columns."""
+    dense = [np.ascontiguousarray(values, np.float64) for values in features.dense.values()]
+    blocks = [
+        (b.row, b.offsets, np.array(layout.columns(b.names), np.int32).take(b.columns), b.values)
+        for b in features.blocks
+    ]
+    return Matrix(n_items, dense, layout.columns(features.dense), blocks)
+
+
 class Table:
     """Items (links, or LM steps) by features. Columns index a list of names kept elsewhere."""
 
     def __init__(self, dense: Array, dense_columns: Array, blocks: Sequence[Rows]) -> None:
         self.dense, self.dense_columns, self.blocks = dense, dense_columns, blocks
-        self.matrix = Matrix(dense, dense_columns, blocks)
-        self.scores, self.add_counts = self.matrix.scores, self.matrix.add_counts
-
-    @classmethod
-    def of(cls, features: Features, n_items: int, names: list[str]) -> "Table":
-        """One utterance's features as they are. Their names are appended to `names`."""
-        dense = np.array(list(features.dense.values()), np.float64).reshape(-1, n_items)
-        dense_columns = np.arange(len(names), len(names) + len(dense), dtype=np.int32)
-        names += features.dense
-        blocks = []
-        for block in features.blocks:
-            blocks.append((block.row, block.offsets, block.columns + len(names), block.values))
-            names += block.names
-        return cls(dense, dense_columns, blocks)
+        self.matrix = Matrix(dense.shape[1], dense, dense_columns, blocks)
 
     @classmethod
     def stack(

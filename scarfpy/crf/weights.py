@@ -1,7 +1,7 @@
 """From a flat list of named weights to one row of weights for each mixture component."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -72,9 +72,9 @@ class Layout:
         # Places in a matrix whose first row is the shared one, and whose last column is the bias.
         self._places = component * (self.width + 1) + column
 
-    def columns(self, names: Sequence[str]) -> Array:
+    def columns(self, names: Iterable[str]) -> list[int]:
         find, other = self.index.get, self.width - 1
-        return np.array([find(name, other) for name in names], np.int32)
+        return [find(name, other) for name in names]
 
     def mixture(self, values: Array) -> Mixture:
         if self._plain:

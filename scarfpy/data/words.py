@@ -4,11 +4,8 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import compress
 
-import numpy as np
-
-from scarfpy._ext.topology import find_labels
+from scarfpy._ext.labels import only_words, word_mask
 from scarfpy.data.types import Array
 
 EPSILON = "<eps>"
@@ -55,15 +52,11 @@ class NonWords:
 
     def mask(self, words: Sequence[str]) -> Array:
         """True for each real word."""
-        real = np.ones(len(words), bool)
-        for i in find_labels(words, self._initials):
-            real[i] = words[i] not in self
-        return real
+        return word_mask(words, self._initials, self)
 
     def strip(self, words: Iterable[str]) -> tuple[str, ...]:
         """The real words among `words`."""
-        listed = tuple(words)
-        return tuple(compress(listed, self.mask(listed).tolist()))
+        return only_words(words, self._initials, self)
 
     @cached_property
     def _initials(self) -> str:

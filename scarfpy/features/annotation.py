@@ -4,15 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from scarfpy._ext.labels import words_and_silences
 from scarfpy.data.types import Array
 from scarfpy.features.names import group_of
 from scarfpy.features.protocol import Block, Features, Observations, offsets_of
 
 
 def insertions(evidence: Observations) -> Features:
-    real = evidence.is_word[evidence.utterance.lattice.word]
-    silent = evidence.has_features & ~real
-    return Features({"word": real.astype(np.float64), "silence": silent.astype(np.float64)})
+    lattice = evidence.utterance.lattice
+    rows = words_and_silences(evidence.is_word, lattice.word, lattice.start, lattice.end)
+    return Features({"word": rows[0], "silence": rows[1]})
 
 
 @dataclass(frozen=True)

@@ -65,13 +65,19 @@ class Observations:
         self.utterance = utterance
         self.lexicons = lexicons or {}
         self.non_words = non_words
-        lattice = utterance.lattice
-        self.is_word = non_words.mask(lattice.words)
+        self.is_word = non_words.mask(utterance.lattice.words)
         """For each of the lattice's `words`, false if it is a non-word."""
-        self.has_features = self.is_word[lattice.word] | (lattice.end >= lattice.start)
-        """For each arc, false if it is a non-word of zero length."""
+        self._has_features: Array | None = None
         self._segments: Segments | None = None
         self._spans: dict[str, Spans] = {}
+
+    @property
+    def has_features(self) -> Array:
+        """For each arc, false if it is a non-word of zero length."""
+        if self._has_features is None:
+            lattice = self.utterance.lattice
+            self._has_features = self.is_word.take(lattice.word) | (lattice.end >= lattice.start)
+        return self._has_features
 
     @property
     def segments(self) -> Segments:

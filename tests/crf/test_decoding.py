@@ -192,3 +192,16 @@ def test_words_missing_from_a_dictionary_are_counted_once(caplog):
     with caplog.at_level("INFO"):
         list(scarfpy.decode({"s.match:P": 1}, data, lexicons={"s": scarfpy.Lexicon([("a", "P")])}))
     assert caplog.text.count("2 lattice word(s) are not in the dictionary of s") == 1
+
+
+def test_only_words_have_spans_and_only_pauses_with_length_are_silence():
+    words, start, end = ["<s>", "a", "[um]", "<eps>", "b"], [1, 1, 4, 6, 6], [0, 3, 5, 5, 5]
+    lattice = scarfpy.Lattice.from_arcs("u", words, start, end, source=range(5), target=range(1, 6))
+    (found,) = scarfpy.decode({"word": 10, "silence": 1}, [lattice])
+    assert (found.words, found.spans, found.score) == (("a", "b"), ((1, 3), (6, 5)), 21)
+
+
+def test_lexicalised_weights_on_a_lattice_of_pauses():
+    lattice = scarfpy.Lattice.from_arcs("u", ["<sil>"], [1], [4], annotations={"am": [-2]})
+    (found,) = scarfpy.decode({"am": 1, "am:a": 5, "word:a": 7}, [lattice])
+    assert (found.words, found.spans, found.score, found.log_z) == ((), (), -2, -2)

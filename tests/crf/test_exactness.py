@@ -8,7 +8,7 @@ import pytest
 from enumeration import edits, logsumexp, slope, words_of
 
 import scarfpy
-from scarfpy._ext.search import Mode
+from scarfpy._ext.search import Mode, Searcher
 from scarfpy.crf import numerators
 from scarfpy.crf.decoder import Decoder
 from scarfpy.crf.graph import Grammar
@@ -136,6 +136,8 @@ def test_a_wild_link_stays_on_the_fast_path_and_a_vast_sum_leaves_it():
         lattice = scarfpy.Lattice.from_arcs("u", ["a", "b"] * n, frames, frames)
         searcher = Grammar({}).compose(lattice, np.ones(2, bool)).searcher()
         totals, links, _, slow = searcher.sum_paths(np.tile(scores, n), np.zeros(1), Mode.POSTERIOR)
+        alone, _, _, also_slow = searcher.sum_paths(np.tile(scores, n), np.zeros(1), Mode.TOTAL)
+        assert (alone[0, 0], also_slow) == (totals[0, 0], slow)
         return totals[0, 0], links[0, :2], slow
 
     log_z, posteriors, slow = sums(50, [-43000.0, -900.0])
@@ -144,6 +146,17 @@ def test_a_wild_link_stays_on_the_fast_path_and_a_vast_sum_leaves_it():
     log_z, posteriors, slow = sums(3000, [0.0, 0.0])
     assert (log_z, slow) == (pytest.approx(3000 * np.log(2)), 1)
     assert posteriors == pytest.approx([0.5, 0.5])
+
+
+def test_log_z_counts_a_path_that_underflows_and_then_recovers():
+    """One route pays 800 and then gains 1,000. The other, which scores 0, sets the potentials."""
+    arcs = np.array([[0, 1, 2], [0, 2, 1], [1, 3, 3], [2, 3, 1], [3, 4, 0]], np.uint32)
+    links = np.array([[0, 1, 0]], np.uint32)
+    searcher = Searcher(arcs, links, np.array([[5, 1, 3, 5, 2]], np.int64))
+    for gain, expected in ((1000.0, 200.0), (700.0, 0.0)):
+        steps = np.array([0, -800, gain])
+        totals, _, _, slow = searcher.sum_paths(np.zeros(1), steps, Mode.TOTAL)
+        assert (totals[0, 0], slow) == (pytest.approx(expected, **CLOSE), 1)
 
 
 @pytest.mark.parametrize("mixture", [None, "word"])
