@@ -476,18 +476,24 @@ cdef void share_out(double[:, :, ::1] totals, int side, const double[::1] bias,
 
 def likelihood(Matrix links, Searcher den, Matrix den_steps, Searcher num, Matrix num_steps,
                const int32_t[::1] correct, const double[:, ::1] weights, const double[::1] bias,
-               double[:, ::1] gradient):
+               const double[::1] extra, double[:, ::1] gradient):
     """Minus the log likelihood of each graph, under a sentence mixture or, with one row of weights,
-    the plain model. Adds to `gradient`, whose last column is for `bias`. `correct` maps `num`'s
-    links to `den`'s.
+    the plain model; and for each row, the derivative by each link's score.
+
+    `correct` maps `num`'s links to `den`'s. `extra`, unless None, is added to the links' scores.
+    Adds to `gradient`, whose last column is for `bias`.
 
     The methods above can do the same in many calls, but threads then queue for the GIL.
     """
     den.check(links.n_items, den_steps.n_items)
     num.check(correct.shape[0], num_steps.n_items)
+    if extra is not None:
+        den.check(extra.shape[0], den.n_steps)
+    cdef const double *added = doubles(extra)
     cdef Py_ssize_t n = weights.shape[0], m, i, num_at = den.n_links + den.n_steps
     cdef double[:, :, ::1] totals = np.empty((2, n, den.n_graphs))
-    cdef double[:, ::1] counts = np.empty((n, num_at + num.n_links + num.n_steps))
+    result = np.empty((n, num_at + num.n_links + num.n_steps))
+    cdef double[:, ::1] counts = result
     cdef double[::1] spare = np.empty(max(links.most_rows, den_steps.most_rows, num_steps.most_rows) + 1)
     sums = np.empty((2, den.n_graphs))
     cdef double[::1] log_all = sums[0], log_right = sums[1]
@@ -497,6 +503,9 @@ def likelihood(Matrix links, Searcher den, Matrix den_steps, Searcher num, Matri
         for m in range(n):
             every, right = &counts[m, 0], &counts[m, num_at]
             links.multiply(&weights[m, 0], every, &spare[0])
+            if added != NULL:
+                for i in range(den.n_links):
+                    every[i] += added[i]
             for i in range(num.n_links):
                 right[i] = every[correct[i]]
             den.sum_in_place(den_steps, &weights[m, 0], every, &totals[0, m, 0], &spare[0])
@@ -515,4 +524,4 @@ def likelihood(Matrix links, Searcher den, Matrix den_steps, Searcher num, Matri
             for i in range(num.n_links):
                 every[correct[i]] -= right[i]
             links.accumulate(every, 1, &gradient[m, 0], &spare[0])
-    return sums[0] - sums[1]
+    return sums[0] - sums[1], result[:, : den.n_links]

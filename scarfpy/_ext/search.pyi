@@ -46,5 +46,6 @@ def likelihood(
     correct: Array,
     weights: Array,
     bias: Array,
+    extra: Array | None,
     gradient: Array,
-) -> Array: ...
+) -> tuple[Array, Array]: ...

@@ -48,9 +48,6 @@ class Scores:
     def systems(self, steps: Matrix) -> list[System]:
         return [(a, steps.scores(row)) for a, row in zip(self.links, self.rows, strict=True)]
 
-    def steps(self, matrix: Matrix) -> list[Array]:
-        return [matrix.scores(row) for row in self.rows]
-
     def add_links(self, counts: Sequence[Array], gradient: Array) -> None:
         if self.mixture.kind == "word":
             total = counts[0].sum()
@@ -68,8 +65,8 @@ class Loss(NamedTuple):
     by_utterance: Array
     gradient: Array
     """A row for each component; its last column is the derivative by the bias."""
-    link_counts: list[Array]
-    """For each system; sure to be there only if `extra` scores were given."""
+    link_counts: Array | list[Array]
+    """A row for each system."""
 
 
 def _weighted(graphs: Graphs, counts: Sequence[Array], by_graph: Array) -> list[Array]:
@@ -83,42 +80,35 @@ def evaluate(shard: Shard, mixture: Mixture, objective: str, extra: Array | None
         raise ValueError("the shard has no numerators")
     mode, correct = MODES[objective], shard.arrays["correct"]
     gradient = np.zeros((len(mixture.rows), len(mixture.rows[0]) + 1))
-    if mode == Mode.POSTERIOR and mixture.kind != "word" and extra is None:
+    if mode == Mode.POSTERIOR and mixture.kind != "word":
         den, num = ((graphs.searcher, graphs.steps.matrix) for graphs in (shard.den, shard.num))
         weights = np.array(mixture.rows), np.array(mixture.bias)
-        loss = likelihood(shard.table.matrix, *den, *num, correct, *weights, gradient)
-        return Loss(loss, gradient, [])
+        loss, by_link = likelihood(
+            shard.table.matrix, *den, *num, correct, *weights, extra, gradient
+        )
+        return Loss(loss, gradient, by_link)
 
     scores = Scores(shard.table.matrix, mixture, extra)
     if mode == Mode.POSTERIOR:
-        loss, counts = _likelihood(shard.den, scores.links, scores, 1.0, gradient)
-        copied = [take(links, correct) for links in scores.links]
-        log_correct, subtracted = _likelihood(shard.num, copied, scores, -1.0, gradient)
-        for whole, part in zip(counts, subtracted, strict=True):
-            add_at(whole, correct, part, -1.0)
-        loss = loss - log_correct
+        (links,), (row,) = scores.links, scores.rows
+        log_z, posteriors = _posteriors(shard.den, links, row, 1.0, gradient[0])
+        log_correct, right = _posteriors(shard.num, take(links, correct), row, -1.0, gradient[0])
+        add_at(posteriors, correct, right, -1.0)
+        loss, counts = log_z - log_correct, [posteriors]
     else:
         loss, counts = _risk(shard.den, scores, mode, shard.arrays["risk"], gradient)
     scores.add_links(counts, gradient)
     return Loss(loss, gradient, counts)
 
 
-def _likelihood(
-    graphs: Graphs, links: Sequence[Array], scores: Scores, sign: float, gradient: Array
-) -> tuple[Array, list[Array]]:
-    """Log sums and link posteriors. Adds the steps' and the biases' part to the gradient."""
-    sums = [
-        graphs.searcher.sum_paths(*pair, Mode.POSTERIOR)
-        for pair in zip(links, scores.steps(graphs.steps.matrix), strict=True)
-    ]
-    log_z, counts = sums[0][0][0], [[s[1][0], s[2][0]] for s in sums]
-    if scores.mixture.kind == "sentence":
-        log_z, shares = log_shares(np.array([s[0][0] for s in sums]) + scores.bias[:, None])
-        counts = [_weighted(graphs, *pair) for pair in zip(counts, shares, strict=True)]
-        gradient[:, -1] += sign * shares.sum(axis=1)
-    for (_, steps), row in zip(counts, gradient, strict=False):
-        graphs.steps.matrix.add_counts(steps, sign, row)
-    return log_z, [links for links, _ in counts]
+def _posteriors(
+    graphs: Graphs, links: Array, weights: Array, sign: float, gradient: Array
+) -> tuple[Array, Array]:
+    """One system's log sums and link posteriors. Adds the steps' part to the gradient."""
+    matrix = graphs.steps.matrix
+    sums = graphs.searcher.sum_paths(links, matrix.scores(weights), Mode.POSTERIOR)
+    matrix.add_counts(sums[2][0], sign, gradient)
+    return sums[0][0], sums[1][0]
 
 
 def _risk(

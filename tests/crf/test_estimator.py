@@ -72,7 +72,7 @@ def test_the_estimator_on_lattices_equals_train_and_decode(sample, model):
 
 
 @pytest.mark.parametrize("risk", [None, "frames"])
-@pytest.mark.parametrize("mixture", [None, "sentence"])
+@pytest.mark.parametrize("mixture", [None, "word", "sentence"])
 def test_the_torch_loss_matches_enumeration_and_finite_differences(problem, mixture, risk):
     torch = pytest.importorskip("torch")
     case = problem(1)
