@@ -210,8 +210,11 @@ class Problem:
         names = [*sorted(shared), *(prefix + name for prefix in prefixes for name in sorted(own))]
         return {name: self.rng.gauss(0, 0.4) + name.endswith(("am", "lm")) * 0.7 for name in names}
 
-    def scores(self, weights):
-        """Each path's score."""
+    def systems(self, weights):
+        """A sentence mixture's components, or else just one: (log prior, scores by path and arc).
+
+        A path's last score is that of its end.
+        """
         prefixes = [name.removesuffix("<bias>") for name in weights if name.endswith("<bias>")] or [
             ""
         ]
@@ -223,18 +226,28 @@ class Problem:
                 weights.get(prefix + name, 0) * value for name, value in (features or {}).items()
             )
 
-        def mixed(parts):
-            return logsumexp(
-                prior + sum(dot(part, p) for part in parts) for p, prior in priors.items()
-            )
+        def by_arc(score):
+            return [[score(arc, lm) for arc, lm in path] for path in self.described]
+
+        def mixed(arc, lm):
+            return logsumexp(prior + dot(arc, p) for p, prior in priors.items()) + dot(lm)
 
         if prefixes[0].startswith("word"):
-            return np.array(
-                [sum(mixed([arc]) + dot(lm) for arc, lm in path) for path in self.described]
-            )
+            return [(0, by_arc(mixed))]
+        return [
+            (prior, by_arc(lambda arc, lm, p=p: dot(arc, p) + dot(lm, p)))
+            for p, prior in priors.items()
+        ]
+
+    def joint_scores(self, weights):
+        """By system and path."""
         return np.array(
-            [mixed([part for pair in path for part in pair]) for path in self.described]
+            [[prior + sum(path) for path in paths] for prior, paths in self.systems(weights)]
         )
+
+    def scores(self, weights):
+        """Each path's score."""
+        return np.logaddexp.reduce(self.joint_scores(weights))
 
     def probabilities(self, weights):
         scores = self.scores(weights)

@@ -102,6 +102,38 @@ def test_edge_shortcut_weights_each_arc_by_posterior_times_risk(problem, seed, k
     assert gradient == pytest.approx([expected[name] for name in weights], rel=1e-7, abs=1e-6)
 
 
+@pytest.mark.parametrize("kind", ["binary", "frames"])
+@pytest.mark.parametrize("mixture", ["word", "sentence"])
+@pytest.mark.parametrize("seed", range(6))
+def test_edge_shortcut_of_a_mixture(problem, seed, mixture, kind):
+    """It is the slope of the arcs' scores, each weighted by a fixed posterior times risk.
+
+    A sentence mixture's priors are on no arc, and get the true slope of the risk.
+    """
+    case = problem(seed)
+    case.local_lm = seed > 2
+    weights = case.random_weights(mixture, 2 + seed % 2)
+    risk, gradient = risk_and_gradient(case, weights, kind, "edge-risk")
+    assert risk == pytest.approx(case.expected_risk(weights, kind), **CLOSE)
+    joint = case.joint_scores(weights)
+    posteriors = np.exp(joint - logsumexp(joint.ravel()))
+    by_arc = {arc: case.risk(arc, kind) for arc in case.arcs}
+    risks = [[*map(by_arc.get, path), 0] for path in case.paths]
+
+    def surrogate(moved):
+        total = sum(
+            shares @ list(map(np.dot, risks, paths))
+            for shares, (_, paths) in zip(posteriors, case.systems(moved), strict=True)
+        )
+        if mixture == "sentence":
+            priors = {name: value for name, value in moved.items() if name.endswith("<bias>")}
+            total += case.expected_risk(weights | priors, kind)
+        return total
+
+    direction, expected = slope(surrogate, weights, seed)
+    assert direction @ gradient == pytest.approx(expected, **SLOPE)
+
+
 @pytest.mark.parametrize("mixture", ["word", "sentence"])
 def test_one_component_is_the_plain_model(problem, mixture):
     case = problem(0)
