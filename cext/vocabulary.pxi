@@ -27,6 +27,15 @@ cdef inline bint same_bytes(const uint8_t *a, const uint8_t *b, Py_ssize_t lengt
     return True
 
 
+cdef inline const uint8_t *utf8(word, Py_ssize_t *length) except? NULL:
+    """NULL if the word has no such form."""
+    try:
+        return <const uint8_t *>PyUnicode_AsUTF8AndSize(word, length)
+    except UnicodeEncodeError:
+        length[0] = 0
+        return NULL
+
+
 @cython.final
 cdef class Vocabulary:
     """Finds word ids. It trusts nothing in the arrays, which may come from a damaged file."""
@@ -60,18 +69,26 @@ cdef class Vocabulary:
         return -1
 
     def ids(self, words):
-        cdef list items = list(words)
-        cdef Py_ssize_t i, length
+        """A look-up misses the cache four times in a row, so all words take each step together."""
+        cdef tuple items = tuple(words)
+        cdef Py_ssize_t i, length, n = len(items)
         cdef const uint8_t *word
-        result = np.empty(len(items), np.int32)
-        cdef int32_t[::1] found = result
-        for i in range(len(items)):
-            try:
-                word = <const uint8_t *>PyUnicode_AsUTF8AndSize(items[i], &length)
-            except UnicodeEncodeError:
-                found[i] = -1
-            else:
-                found[i] = self.find(word, length, hash_bytes(word, length))
+        cdef uint32_t likely
+        result = np.empty(n, np.int32)
+        cdef int32_t[::1] found = result  # holds each word's hash until its id is known
+        for i in range(n):
+            __builtin_prefetch(<const char *>PyTuple_GET_ITEM(items, i) + 32)
+        for i in range(n):
+            word = utf8(items[i], &length)
+            found[i] = hash_bytes(word, length)
+            __builtin_prefetch(&self.index[self.home(found[i])])
+        for i in range(n):
+            likely = self.index[self.home(found[i])]
+            if 0 < likely <= self.size:
+                __builtin_prefetch(&self.spellings[0] + self.offsets[likely - 1])
+        for i in range(n):
+            word = utf8(items[i], &length)
+            found[i] = self.find(word, length, found[i]) if word else -1
         return result
 
 
