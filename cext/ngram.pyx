@@ -13,9 +13,7 @@ from ngram_table cimport (
     BACKOFF, CONTEXT, FOLLOWERS, FULL_STRIDE, LOG_PROB, MAX_ORDER, TOP_STRIDE, WORD,
     Table, entry, find, home_slot, word_bit,
 )
-
-cdef extern from *:
-    void __builtin_prefetch(const void *address) noexcept nogil
+from simd cimport prefetch
 
 include "characters.pxi"
 include "vocabulary.pxi"

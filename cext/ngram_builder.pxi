@@ -177,8 +177,8 @@ cdef class Builder:
             table = &self.tables[k]
             for i in range(done[0], self.waiting):
                 item = entry(table, home_slot(table, slots[i], self.batch[i].words[k]))
-                __builtin_prefetch(item)
-                __builtin_prefetch(item + 16)
+                prefetch(item)
+                prefetch(item + 16)
             for i in range(done[0], self.waiting):
                 context, word = slots[i], self.batch[i].words[k]
                 slots[i] = probe(table, context, word)

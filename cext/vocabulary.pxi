@@ -77,15 +77,15 @@ cdef class Vocabulary:
         result = np.empty(n, np.int32)
         cdef int32_t[::1] found = result  # holds each word's hash until its id is known
         for i in range(n):
-            __builtin_prefetch(<const char *>PyTuple_GET_ITEM(items, i) + 32)
+            prefetch(<const char *>PyTuple_GET_ITEM(items, i) + 32)
         for i in range(n):
             word = utf8(items[i], &length)
             found[i] = hash_bytes(word, length)
-            __builtin_prefetch(&self.index[self.home(found[i])])
+            prefetch(&self.index[self.home(found[i])])
         for i in range(n):
             likely = self.index[self.home(found[i])]
             if 0 < likely <= self.size:
-                __builtin_prefetch(&self.spellings[0] + self.offsets[likely - 1])
+                prefetch(&self.spellings[0] + self.offsets[likely - 1])
         for i in range(n):
             word = utf8(items[i], &length)
             found[i] = self.find(word, length, found[i]) if word else -1

@@ -8,7 +8,8 @@ from functools import partial
 from os import PathLike as OsPath
 from typing import Any
 
-from scarfpy import checks
+from scarfpy.checks.ids import explain_ids
+from scarfpy.checks.times import check_span
 from scarfpy.data.folding import fold_lattice, fold_stream, fold_word
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.stream import Stream
@@ -196,7 +197,7 @@ class Corpus:
         elif side.role == "numerators":
             parts["numerator"] = fold_lattice(value, self.non_words) if self.fold_case else value
         else:
-            checks.check_span(lattice, value, str(side), self.non_words)
+            check_span(lattice, value, str(side), self.non_words)
             if side.role == "stream":
                 parts["streams"][side.name] = value
             else:
@@ -220,7 +221,7 @@ class Corpus:
             )
             raise ScarfError(
                 f"no utterance id in {side}{read_as} matches a lattice in {place}: "
-                + checks.explain_ids(id, side.open())
+                + explain_ids(id, side.open())
             )
 
     def _warn(self, kind: str, message: str) -> None:

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import click
 
-from scarfpy.checks import checked
+from scarfpy.checks.inputs import checked
 from scarfpy.cli.input_flags import input_options
 from scarfpy.cli.inputs import Inputs
 from scarfpy.errors import ScarfError, UtteranceError

@@ -17,7 +17,7 @@ from scarfpy.formats.arrayfile import load_arrays, save_arrays
 log = logging.getLogger(__name__)
 
 KIND = "graph cache"
-VERSION = 1  # raise it whenever the composer's output changes
+VERSION = 2  # raise it whenever the composer's output changes
 
 Entry = tuple[dict[str, Any], dict[str, Array]]
 

@@ -16,11 +16,12 @@ from scarfpy.crf.shard import Shard, pack
 from scarfpy.crf.table import Table
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.lexicon import Lexicon
+from scarfpy.data.ragged import offsets_of
 from scarfpy.data.types import Array, PathLike
 from scarfpy.data.utterance import Utterance
 from scarfpy.data.words import NON_WORDS, NonWords
 from scarfpy.errors import UtteranceError
-from scarfpy.features.protocol import Features, Generator, Observations, generate, offsets_of
+from scarfpy.features.protocol import Features, Generator, Observations, generate
 
 SHARD_SIZE = 16
 """Utterances in a shard. Fixed, so that sums do not depend on who computes them."""

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, islice
 
-from scarfpy.checks import checked
+from scarfpy.checks.inputs import checked
 from scarfpy.crf.compiler import SHARD_SIZE
 from scarfpy.crf.decoder import (
     SAMPLE_SIZE,

@@ -17,7 +17,7 @@ from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.ngram import NgramModel
 from scarfpy.data.types import Array
 from scarfpy.data.utterance import Utterance
-from scarfpy.data.words import NonWords, strip_variant
+from scarfpy.data.words import NonWords, spoken_words
 from scarfpy.errors import OnError, ScarfError, UtteranceError, report
 from scarfpy.features.names import group_of
 from scarfpy.features.protocol import Generator
@@ -83,7 +83,7 @@ def _accounts(decoder: Decoder, utterance: Utterance) -> dict[str, Account]:
     groups = _by_group(decoder, scored, path[path < n_links], scored.graph, steps)
     accounts = {"winner": Account(scored.words(path), groups)}
     if utterance.baseline is not None:
-        accounts["baseline"] = _rival(decoder, scored, map(strip_variant, utterance.baseline.units))
+        accounts["baseline"] = _rival(decoder, scored, utterance.baseline.units)
     if utterance.text is not None:
         accounts["reference"] = _rival(decoder, scored, numerators.transcript(utterance, non_words))
     return accounts
@@ -91,7 +91,7 @@ def _accounts(decoder: Decoder, utterance: Utterance) -> dict[str, Account]:
 
 def _rival(decoder: Decoder, scored: Scored, labels: Iterable[str]) -> Account:
     non_words = decoder.compiler.non_words
-    wanted = non_words.strip(labels)
+    wanted = spoken_words(labels, non_words)
     paths = numerators.closest(scored.lattice, wanted, non_words)
     graph = decoder.compiler.grammar.compose(paths, non_words.mask(paths.words))
     copied = numerators.links_of(paths)

@@ -14,7 +14,7 @@ from scarfpy.data.alignment import closest_words
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.types import Array
 from scarfpy.data.utterance import Utterance
-from scarfpy.data.words import NonWords, strip_variant
+from scarfpy.data.words import NonWords, spoken_words
 from scarfpy.errors import UtteranceError
 
 MODES = ("oracle", "exact", "augment", "given")
@@ -25,7 +25,7 @@ def transcript(utterance: Utterance, non_words: NonWords) -> tuple[str, ...]:
     if utterance.text is None:
         raise UtteranceError(utterance.id, "it has no transcript; give --text")
     words = utterance.text.split() if isinstance(utterance.text, str) else utterance.text
-    return non_words.strip(map(strip_variant, words))
+    return spoken_words(words, non_words)
 
 
 def numerator(utterance: Utterance, mode: str, non_words: NonWords) -> Lattice | None:

@@ -14,8 +14,8 @@ from scarfpy.crf.graph import Graphs
 from scarfpy.crf.shard import Shard
 from scarfpy.crf.weights import Mixture
 from scarfpy.data.alignment import edit_distance
+from scarfpy.data.ragged import offsets_of
 from scarfpy.data.types import Array
-from scarfpy.features.protocol import offsets_of
 
 MODES = {"likelihood": Mode.POSTERIOR, "risk": Mode.RISK, "edge-risk": Mode.EDGE_RISK}
 

@@ -7,8 +7,9 @@ import numpy as np
 from scarfpy._ext.search import Matrix
 from scarfpy.crf.weights import Layout
 from scarfpy.data.lattice import distinct_rows
+from scarfpy.data.ragged import offsets_of, ranges
 from scarfpy.data.types import Array
-from scarfpy.features.protocol import Features, offsets_of
+from scarfpy.features.protocol import Features
 
 Rows = tuple[Array, Array, Array, Array | None]
 """A sparse block: the row of each item, row offsets, columns, and values (None for all ones)."""
@@ -121,8 +122,7 @@ def _ids(names: Sequence[str], index: dict[str, int]) -> Array:
 def _entries(offsets: Array, rows: Array) -> tuple[Array, Array]:
     """The lengths of these rows, and the places of their entries in that order."""
     lengths = offsets[rows + 1] - offsets[rows]
-    starts = offsets[rows] - offsets_of(lengths)[:-1]
-    return lengths, np.repeat(starts, lengths) + np.arange(lengths.sum(), dtype=np.int32)
+    return lengths, ranges(offsets[rows], lengths)
 
 
 def _side_by_side(blocks: Sequence[Rows], size: int) -> Rows:

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from scarfpy._ext.labels import words_and_silences
+from scarfpy.data.ragged import offsets_of
 from scarfpy.data.types import Array
 from scarfpy.features.names import group_of
-from scarfpy.features.protocol import Block, Features, Observations, offsets_of
+from scarfpy.features.protocol import Block, Features, Observations
 
 
 def insertions(evidence: Observations) -> Features:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from scarfpy._ext import spans as kernels
+from scarfpy.data.ragged import offsets_of
 from scarfpy.features.ngrams import expected_ngrams, stream_ngrams
-from scarfpy.features.protocol import Block, Features, Observations, compact, offsets_of
+from scarfpy.features.protocol import Block, Features, Observations, compact
 
 KINDS = ("ca", "fa", "fr")
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from scarfpy._ext import spans as kernels
-from scarfpy.features.protocol import Block, Features, Observations, compact, offsets_of
+from scarfpy.data.ragged import offsets_of
+from scarfpy.features.protocol import Block, Features, Observations, compact
 
 KINDS = ("match", "sub", "del", "ins")
 

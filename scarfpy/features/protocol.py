@@ -161,10 +161,3 @@ def compact(codes: Array, size: int) -> tuple[list[int], Array]:
     used = np.zeros(size, bool)
     used[codes] = True
     return np.flatnonzero(used).tolist(), (np.cumsum(used, dtype=np.int32) - 1)[codes]
-
-
-def offsets_of(lengths: ArrayLike) -> Array:
-    """Row offsets from row lengths."""
-    offsets = np.zeros(np.size(lengths) + 1, np.int32)
-    offsets[1:] = np.cumsum(lengths)
-    return offsets

@@ -4,7 +4,7 @@ import re
 import pytest
 from random_lm import flat_lm
 
-from scarfpy.checks import LOOK_AHEAD, checked
+from scarfpy.checks.inputs import LOOK_AHEAD, checked
 from scarfpy.corpus import Corpus
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.words import NonWords
