@@ -22,7 +22,7 @@ from scarfpy.data.ngram import NgramModel
 from scarfpy.data.types import Array
 from scarfpy.data.utterance import Utterance
 from scarfpy.data.words import NonWords
-from scarfpy.errors import ScarfError, UtteranceError
+from scarfpy.errors import ScarfError, UtteranceError, advise
 from scarfpy.features import selection
 from scarfpy.features.names import LOCAL_LM, group_of, split_component, stream_of
 from scarfpy.features.protocol import Generator, Observations
@@ -192,6 +192,10 @@ def _check_lms(model: Model, used: set[str], lms: Mapping[str, NgramModel]) -> b
     for name in used - lms.keys():
         if name.endswith(".lm") and ":" not in name and name not in model.settings["annotations"]:
             raise ScarfError(f"the model needs a further LM; give --extra-lm {name[:-3]}=FILE")
+    record = model.settings["training"]
+    if "lm" in used and "lm" not in lms and "lm" in record.get("lms", ()):
+        # The lattices' own scores would stand in, and count twice.
+        raise ScarfError("the model needs an LM, as it was trained with one; give --lm")
     local = any(name.startswith("lm.") and group_of(name) == LOCAL_LM for name in used)
     expected = model.settings["local_lm"]
     if local and ("lm" not in lms or (expected and lms["lm"].fingerprint != expected)):
@@ -231,4 +235,5 @@ def warn_of_unknown_names(
         known.add("lattice_lm")
     for name in sorted(used - known):
         if ":" not in name and stream_of(name) is None:
-            log.warning("no feature or annotation is named '%s', so its weight does nothing", name)
+            remedy = advise(name, sorted(known - {"<bias>"}))
+            log.warning("no feature is named '%s', so its weight does nothing; %s", name, remedy)

@@ -163,7 +163,7 @@ def train(
         weights, progress = Trainer(plan, names, data, held_out).fit(checkpoint, resume)
 
     usual = [name for name, n in data.annotations.items() if n >= _USUAL_SHARE * data.used]
-    record = {"utterances": data.used, "numerator": numerator, "streams": orders}
+    record = {"utterances": data.used, "numerator": numerator, "streams": orders, "lms": list(lms)}
     record |= {
         k: getattr(plan, k) for k in ("objective", "mixture", "optimizer", "l1", "l2", "clamp")
     }
@@ -229,7 +229,7 @@ def _report(data: Compiled, numerator: str) -> None:
         )
     if not data.used:
         raise ScarfError(f"no utterance can be used for training{advice}")
-    size = f"{data.arcs:,} arcs, {data.nbytes / 1e6:.0f} MB on disk"
+    size = f"{data.arcs:,} arcs, {data.nbytes / 1e6:.1f} MB on disk"
     log.info("compiled %d utterances with the %s numerator: %s", data.used, numerator, size)
 
 

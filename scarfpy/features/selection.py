@@ -54,7 +54,7 @@ def stream_generators(
         if orders.keys() & {"expectation", "levenshtein"} and name not in lexicons:
             raise ScarfError(
                 f"the expectation and Levenshtein features of the stream '{name}' need its "
-                f"dictionary; give --dict {name}=FILE"
+                f"dictionary; give --dict {name}=FILE (in Python, `lexicons`)"
             )
         if "existence" in orders:
             generators.append(Existence(name, orders["existence"]))

@@ -143,6 +143,23 @@ def test_the_lattices_own_lm_scores_serve_without_an_lm():
     assert (found.words, found.score) == (("b",), -3)
 
 
+def test_a_model_trained_with_an_lm_never_counts_the_lattices_own_twice(tmp_path):
+    lm = scarfpy.read_lm(random_lm(0).write(tmp_path / "lm.arpa"))
+    lattice = scarfpy.Lattice.from_arcs(
+        "u", "ab", [1, 1], [5, 5], annotations={"lattice_lm": [-2, -1]}
+    )
+    model = scarfpy.train([scarfpy.Utterance(lattice, text=("b",))], lm=lm, iterations=3)
+    with pytest.raises(scarfpy.ScarfError, match="give --lm"):
+        list(scarfpy.decode(model, [lattice]))
+    assert next(scarfpy.decode(model, [lattice], weights={"lm": 0})).words == ("b",)
+
+
+def test_a_mistyped_weight_is_told_its_likely_name(caplog):
+    lattice = scarfpy.Lattice.from_arcs("u", "a", [1], [5], annotations={"attention": [-2]})
+    list(scarfpy.decode({"atention": 1}, [lattice]))
+    assert "did you mean attention?" in caplog.text
+
+
 def test_a_lattice_without_times_takes_an_lm_but_no_stream(tmp_path):
     truth, lattice = random_lm(0), chains((0.5, "ab"), (0.5, ["~SIL", "c"]))
     lm = scarfpy.read_lm(truth.write(tmp_path / "lm.arpa"))
