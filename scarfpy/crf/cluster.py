@@ -4,19 +4,24 @@ A *parcel* of `FAN_IN` shards is one task's result. It stays on the worker that 
 scheduler remembers how it was made, so a lost worker's parcels are simply compiled again.
 """
 
+import logging
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from scarfpy.crf.workers import FAN_IN, Sparse, add_all, add_sparse, batched, tree_sum
 from scarfpy.data.types import Array
 from scarfpy.errors import ScarfError, require
 
+log = logging.getLogger(__name__)
+
 T = TypeVar("T")
 R = TypeVar("R")
 
 _CONNECT_SECONDS = 10
+_WORKER_SECONDS = 30  # workers started beside the scheduler take a while to register
 
 
 class _Box:
@@ -67,6 +72,10 @@ class Cluster:
             raise ScarfError(
                 f"no Dask scheduler answers at {address} ({error}); start one, or use --threads"
             ) from error
+        if not self._client.nthreads():
+            log.info("waiting up to %d s for a Dask worker", _WORKER_SECONDS)
+            with suppress(TimeoutError):
+                self._client.wait_for_workers(1, _WORKER_SECONDS)
         self._slots = sum(self._client.nthreads().values())
         if not self._slots:
             self.close()

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import threading
 
 import pytest
 
@@ -53,7 +54,8 @@ def test_weights_survive_a_killed_worker(sample, client, monkeypatch):
     assert shared.weights == alone.weights
 
 
-def test_a_cluster_without_workers_is_refused(sample):
+def test_a_cluster_without_workers_is_refused(sample, monkeypatch):
+    monkeypatch.setattr("scarfpy.crf.cluster._WORKER_SECONDS", 1)
     with (
         distributed.LocalCluster(
             n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0"
@@ -61,3 +63,12 @@ def test_a_cluster_without_workers_is_refused(sample):
         pytest.raises(scarfpy.ScarfError, match="no workers"),
     ):
         scarfpy.train(sample.train[:2], scheduler=cluster.scheduler_address)
+
+
+def test_a_worker_that_starts_late_is_awaited(sample):
+    with distributed.LocalCluster(
+        n_workers=0, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        threading.Timer(0.5, cluster.scale, [1]).start()
+        model = scarfpy.train(sample.train[:2], iterations=2, scheduler=cluster.scheduler_address)
+    assert model.weights == scarfpy.train(sample.train[:2], iterations=2).weights
