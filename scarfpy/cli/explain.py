@@ -45,7 +45,7 @@ def _table(id: str, accounts: Mapping[str, Account]) -> str:
         lines.append(f"  {name:9}  {_differences(winner.words, rival.words)}{note}")
 
     def row(label: str, own: float, others: list[float]) -> str:
-        return f"  {label:24}{own:12.2f}" + "".join(f"{own - other:+16.2f}" for other in others)
+        return f"  {label:24}{own:z12.2f}" + "".join(f"{own - other:+z16.2f}" for other in others)
 
     def gap(group: str) -> float:
         return max(
