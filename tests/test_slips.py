@@ -82,3 +82,45 @@ def test_a_folder_never_gets_two_lattices_of_one_id(cli, folder):
 
 def test_a_name_that_promises_another_format_draws_a_warning(cli, folder):
     assert "see --format" in cli("decode", "model", "--lattices", "lattices", "-o", "h.ctm").stderr
+
+
+def capitalised(folder, name, column):
+    rows = [line.split() for line in (folder / name).read_text().splitlines()]
+    rows = [[*row[:column], *map(str.upper, row[column:])] for row in rows]
+    (folder / "upper").write_text("".join(" ".join(row) + "\n" for row in rows))
+    return "upper"
+
+
+@pytest.mark.parametrize("kind", ["modulation", "hac", "ppm", "template", "duration"])
+def test_a_detector_is_not_fitted_on_words_in_another_case(kind, cli, folder):
+    (folder / "text").write_text((folder / capitalised(folder, "text", 1)).read_text())
+    words = capitalised(folder, "align-words.ctm", 4)
+    line = "detector", "fit", kind, "--data", ".", "--word-alignments", words, "-o", "x"
+    assert "--fold-case" in cli(*line, status=2).stderr
+
+
+def test_a_detector_does_not_run_on_lattices_in_another_case(cli, folder):
+    shutil.move("lattices", "elsewhere")
+    words = capitalised(folder, "align-words.ctm", 4)
+    inputs = "--data", ".", "--word-alignments", words
+    cli(
+        "detector",
+        "fit",
+        "modulation",
+        *inputs,
+        "--set",
+        "examples=2",
+        "--set",
+        "folds=1",
+        "-o",
+        "x",
+    )
+    line = "detector", "run", "x", "--data", ".", "--lattices", "elsewhere", "-o", "out"
+    assert "both to fit and to run" in cli(*line, status=2).stderr
+
+
+def test_a_detector_does_not_run_with_a_dictionary_in_another_case(cli, folder):
+    cli("detector", "fit", "mlp", "--data", ".", "--set", "epochs=1", "-o", "x")
+    lexicon = capitalised(folder, "lexicon.txt", 0)
+    line = "detector", "run", "x", "--data", ".", "--lexicon", lexicon, "-o", "out"
+    assert "--fold-case" in cli(*line, status=2).stderr

@@ -104,3 +104,11 @@ def test_the_command_reads_npy_files_and_never_unpickles(cli, tmp_path):
     result = cli("detector", "run", tmp_path / "model", "--data", data, "-o", tmp_path, status=1)
     assert "utterance a-1" in result.stderr
     assert list(read_streams(tmp_path / "posteriorgram.stream")) == ["a-0", "a-2"]
+
+
+def test_letters_are_not_taken_for_the_dictionarys_phones(tmp_path):
+    lattice = Lattice.from_arcs("u", ["tea"], [1], [5])
+    example = Example("u", lattice=lattice, posteriors=np.full((5, 4), 0.25))
+    lexicon = Lexicon([("tea", ("T", "IY"))])
+    with pytest.raises(ScarfError, match="spelling=characters"):
+        detect(tmp_path, ["<pad>", "T", "E", "A"], example, lexicon)

@@ -3,12 +3,14 @@
 import logging
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from scarfpy.data.folding import fold_lattice, fold_lexicon, fold_stream, fold_word
+from scarfpy.data.lattice import Lattice
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.stream import Stream
 from scarfpy.data.types import Array, PathLike
@@ -134,6 +136,16 @@ class Dataset:
             lacking = [id for id in everyone if not all(id in table for table in answers)]
             log.warning("left out %d unaligned utterance(s), such as %s", len(lacking), lacking[0])
         return self._join(Example, ids, list(_INPUT_OF), needs)
+
+    def _first_lattices(self, count: int) -> list[Lattice]:
+        """A few lattices, read without the rest. Their faults are left for whoever needs them."""
+        if "lattices" not in self.paths:
+            return []
+        try:
+            found = self._read_lattices(self.paths["lattices"], on_error=lambda error: None)
+            return [fold_lattice(x) if self._fold_case else x for x in islice(found, count)]
+        except ScarfError:
+            return []
 
     def _join(self, cls: Any, ids: Iterable[str], parts: list[str], needs: Sequence[str]) -> Any:
         present = [part for part in parts if _INPUT_OF[part] in self.paths]

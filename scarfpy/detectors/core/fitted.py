@@ -21,6 +21,7 @@ from scarfpy.detectors.core.options import (
 )
 from scarfpy.detectors.core.protocol import Detector, Evidence, State, run_needs
 from scarfpy.detectors.core.recording import R, Recording, by_speaker
+from scarfpy.detectors.core.spelling import check_spelling, first_lattices, first_words
 from scarfpy.detectors.core.state import pack, unpack
 from scarfpy.errors import OnError, ScarfError, UtteranceError, report
 from scarfpy.formats.arrayfile import load_arrays, save_arrays
@@ -44,6 +45,8 @@ class FittedDetector:
     speaker_of: Mapping[str, str]
     """For each training utterance, its speaker."""
     phone_model: "FittedDetector | None" = None
+    words: Sequence[str] = ()
+    """Some of the words that it was fitted on, if its kind sees words."""
 
     @cached_property
     def name(self) -> str:
@@ -68,7 +71,10 @@ class FittedDetector:
         self, recordings: Iterable[Recording], lexicon: Lexicon, *, on_error: OnError = None
     ) -> Iterator[tuple[Recording, Evidence]]:
         """Run speaker by speaker. Transcripts and alignments are hidden from the models."""
-        groups = by_speaker(self._identify(r.without_answers()) for r in recordings)
+        shown = [self._identify(r.without_answers()) for r in recordings]
+        lattices, used = first_lattices(shown), lexicon if "lexicon" in self.needs else None
+        check_spelling(lattices, first_words(shown, self.needs), used, self.words)
+        groups = by_speaker(shown)
         self._warn_of_heard(groups)
         for speaker, group in progress(groups.items(), self.name):
             done: set[str] = set()
@@ -159,6 +165,7 @@ class FittedDetector:
             "states": pack(self.states, arrays),
             "fold_of": dict(self.fold_of),
             "speaker_of": dict(self.speaker_of),
+            "words": list(self.words),
             "phone_model": self.phone_model and self.phone_model._describe(arrays),
         }
 
@@ -188,6 +195,7 @@ def load_detector(path: PathLike, *, kind: type[Detector] | None = None) -> Fitt
             meta["fold_of"],
             meta["speaker_of"],
             meta["phone_model"] and build(meta["phone_model"], None),
+            [str(word) for word in meta.get("words", ())],
         )
         if not all(0 <= fold < len(fitted.folds) for fold in [0, *fitted.fold_of.values()]):
             raise ValueError("a fold is missing")

@@ -6,8 +6,10 @@ CRF trained on that view would trust it too much.
 
 import logging
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
+from scarfpy.checks.inputs import LOOK_AHEAD
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.types import Array
 from scarfpy.detectors.common.frames import FrameDetector
@@ -19,6 +21,7 @@ from scarfpy.detectors.core.kinds import find_kind, kind_name
 from scarfpy.detectors.core.options import Options, make_options
 from scarfpy.detectors.core.protocol import Detector
 from scarfpy.detectors.core.recording import Example, Training, by_speaker
+from scarfpy.detectors.core.spelling import check_spelling, commonest, first_lattices, first_words
 from scarfpy.detectors.core.state import pack, unpack
 from scarfpy.errors import OnError, ScarfError, UtteranceError, listed, report
 from scarfpy.frontends.framing import count_frames
@@ -62,6 +65,13 @@ def fit_detector(
     else:
         examples = list(data)
     lexicon = lexicon or Lexicon([])
+    if words := first_words(examples, needs):
+        lattices = (
+            data._first_lattices(LOOK_AHEAD)
+            if isinstance(data, Dataset)
+            else first_lattices(examples)
+        )
+        check_spelling(lattices, words, lexicon if "lexicon" in needs else None)
     while True:
         if not examples and set(needs) - {"lexicon"}:
             raise ScarfError(f"no utterance has all that fitting {name} needs; check the ids")
@@ -69,7 +79,8 @@ def fit_detector(
             if cls.uses_phone_model and phone_model is None:
                 log.info("fitting a small phone model for %s", name)
                 phone_model = _cross_fit(*_small_phone_model(examples), examples, lexicon, None)
-            return _cross_fit(cls, settings, examples, lexicon, phone_model)
+            fitted = _cross_fit(cls, settings, examples, lexicon, phone_model)
+            return replace(fitted, words=commonest(words))
         except UtteranceError as error:
             examples = without_culprit(examples, error, on_error)
 
