@@ -30,6 +30,7 @@ def _count(words: Iterable[str]) -> Counter[str]:
 class Usage(Detector):
     fit_needs = ("text", "baseline")
     run_needs = ("lattice", "baseline")
+    ignores_case = True
 
     def __init__(self, options: Any, state: State) -> None:
         super().__init__(options, state)

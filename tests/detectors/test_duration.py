@@ -116,7 +116,7 @@ def test_a_word_never_heard_is_judged_by_its_phones(fitted):
 
 def test_a_dictionary_of_other_words_is_refused():
     with pytest.raises(ScarfError, match="none of the aligned words"):
-        fit_detector("duration", [utterance(0), utterance(1)], lexicon=Lexicon([("MA", ["M"])]))
+        fit_detector("duration", [utterance(0), utterance(1)], lexicon=Lexicon([("other", ["M"])]))
 
 
 def test_the_commands_fit_and_run(cli, tmp_path):

@@ -63,6 +63,7 @@ class Cohort(Detector):
     Options = CohortOptions
     fit_needs = ("lattice", "baseline", "text")
     run_needs = ("lattice", "baseline")
+    ignores_case = True
 
     def __init__(self, options: CohortOptions, state: State) -> None:
         super().__init__(options, state)

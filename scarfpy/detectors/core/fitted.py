@@ -72,8 +72,9 @@ class FittedDetector:
     ) -> Iterator[tuple[Recording, Evidence]]:
         """Run speaker by speaker. Transcripts and alignments are hidden from the models."""
         shown = [self._identify(r.without_answers()) for r in recordings]
-        lattices, used = first_lattices(shown), lexicon if "lexicon" in self.needs else None
-        check_spelling(lattices, first_words(shown, self.needs), used, self.words)
+        if not self.kind.ignores_case:
+            used = lexicon if "lexicon" in self.needs else None
+            check_spelling(first_lattices(shown), first_words(shown, self.needs), used, self.words)
         groups = by_speaker(shown)
         self._warn_of_heard(groups)
         for speaker, group in progress(groups.items(), self.name):

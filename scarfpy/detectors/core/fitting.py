@@ -65,7 +65,8 @@ def fit_detector(
     else:
         examples = list(data)
     lexicon = lexicon or Lexicon([])
-    if words := first_words(examples, needs):
+    words = {} if cls.ignores_case else first_words(examples, needs)
+    if words:
         lattices = (
             data._first_lattices(LOOK_AHEAD)
             if isinstance(data, Dataset)

@@ -45,6 +45,8 @@ class Detector(ABC):
     """Likewise for `detect`."""
     uses_phone_model: ClassVar[bool] = False
     """Whether examples and recordings come with `phone_scores`."""
+    ignores_case: ClassVar[bool] = False
+    """If not, inputs whose words differ from the lattices' in case are refused."""
 
     def __init__(self, options: Any, state: State) -> None:
         self.options = options
