@@ -1,6 +1,5 @@
 """The errors that bad input raises. Each message gives the place, the cause and a remedy."""
 
-import difflib
 import importlib
 from collections.abc import Callable, Iterable
 from types import ModuleType
@@ -50,10 +49,12 @@ def listed(items: Iterable[str], most: int = 5) -> str:
 
 def advise(name: str, known: Iterable[str]) -> str:
     """The remedy for a name that is not one of `known`."""
+    import difflib  # every command imports this module, and few need advice
+
     names = list(known)
     close = difflib.get_close_matches(name, names, n=1)
-    listed = f"choose from {', '.join(names)}" if names else "it takes none"
-    return f"did you mean {close[0]}?" if close else listed
+    choices = f"choose from {', '.join(names)}" if names else "it takes none"
+    return f"did you mean {close[0]}?" if close else choices
 
 
 def require(module: str, extra: str) -> ModuleType:
