@@ -46,6 +46,10 @@ class Overlap:
         self.recased += recased
         return self.case_message() if recased > max(4 * known, 2) else None
 
+    @property
+    def in_wrong_case(self) -> bool:
+        return self.recased > self.known
+
     def case_message(self) -> str:
         return (
             f"the words of {self.ours} and of {self.theirs} differ in case ({self.case_example}); "
@@ -59,7 +63,7 @@ class Overlap:
                 f"no word of {self.ours} ({some(self.unknown)}) is in {self.theirs}; check "
                 "that the files belong together, and that both hold words rather than ids or units"
             ) + (case if self.recased else "")
-        return self.case_message() if self.recased > self.known else None
+        return self.case_message() if self.in_wrong_case else None
 
     def warning(self) -> str | None:
         if self.error():

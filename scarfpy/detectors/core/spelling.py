@@ -66,5 +66,5 @@ def check_spelling(
     # New speech may share no word with the old, so here only case counts.
     fitted = Overlap("the detector", "the lattices")
     fitted.add(fitted_words, seen)
-    if fitted.recased > fitted.known:
+    if fitted.in_wrong_case:
         raise ScarfError(f"{fitted.case_message()}, both to fit and to run")
