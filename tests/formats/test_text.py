@@ -62,7 +62,7 @@ def test_terminal_colours_and_ctrl_z_are_dropped(tmp_path):
     assert read(tmp_path / "f") == "utt a\n"
 
 
-PACKED = gzip.compress(b"some words\n" * 50)
+PACKED = gzip.compress(b"some words\n" * 50, mtime=0)
 
 
 @pytest.mark.parametrize(
@@ -72,7 +72,7 @@ PACKED = gzip.compress(b"some words\n" * 50)
         (PACKED[:20], "truncated"),
         (PACKED[:-8] + b"12345678", "damaged"),
         (PACKED + b"trailing", "damaged"),
-        (gzip.compress(PACKED), "gzipped twice"),
+        (gzip.compress(PACKED, mtime=0), "gzipped twice"),
         (b"\xfd7zXZ\0\0", "xz"),
         (b"utt1 some words\n" + bytes(100), "NUL"),
         (b"utt1 some more words\n\0", "NUL"),

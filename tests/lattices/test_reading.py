@@ -24,7 +24,7 @@ TIMED = {
 }
 TEXTS = {**TIMED, "fst": samples.FST, "sphinx": samples.SPHINX, "nbest": samples.NBEST}
 MESS = {
-    "gzip": lambda text: gzip.compress(text.encode()),
+    "gzip": lambda text: gzip.compress(text.encode(), mtime=0),
     "byte-order mark": lambda text: "\ufeff" + text,
     "utf-16": lambda text: text.encode("utf-16"),
     "crlf": lambda text: text.replace("\n", "\r\n"),
@@ -62,10 +62,10 @@ def test_words_in_any_script(read):
 @pytest.fixture
 def folder(write):
     write(samples.SLF_HTK, "set/sw1_0.5-1.5.lat")
-    write(gzip.compress(samples.SLF_LINKS.encode()), "set/deeper/b.slf.gz")
+    write(gzip.compress(samples.SLF_LINKS.encode(), mtime=0), "set/deeper/b.slf.gz")
     write(samples.SCARF, "set/c.scarf")
-    write(gzip.compress(samples.kaldi_binary(b"k10")), "set/lat.10.gz")
-    write(gzip.compress(samples.kaldi_binary(b"k2")), "set/lat.2.gz")
+    write(gzip.compress(samples.kaldi_binary(b"k10"), mtime=0), "set/lat.10.gz")
+    write(gzip.compress(samples.kaldi_binary(b"k2"), mtime=0), "set/lat.2.gz")
     write("4\n", "set/num_jobs")
     return write(b"\0\5\x16\7", "set/._c.scarf").parent
 

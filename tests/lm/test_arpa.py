@@ -67,7 +67,7 @@ SAME = {
         for x in ["-inf", "-Infinity", "-1.#INF00", "-1e999"]
     },
     "windows": CLEAN.replace("\n", "\r\n").encode("utf-16"),
-    "gzip": gzip.compress(CLEAN.encode("utf-8-sig")),
+    "gzip": gzip.compress(CLEAN.encode("utf-8-sig"), mtime=0),
 }
 
 

@@ -47,7 +47,7 @@ def small(tmp_path):
     (tmp_path / "dict").write_text(DICTIONARY)
     unigrams = flat_lm(read_lexicon(tmp_path / "dict")).ngrams
     arpa = DictLM(2, unigrams | {("conference", "is"): (-0.5, None)}).text()
-    (tmp_path / "lm.gz").write_bytes(gzip.compress(arpa.encode()))
+    (tmp_path / "lm.gz").write_bytes(gzip.compress(arpa.encode(), mtime=0))
     return {"lm": tmp_path / "lm.gz", "lexicon": tmp_path / "dict"}
 
 
