@@ -1,4 +1,4 @@
-"""Builds each cext/NAME.pyx as scarfpy._ext.NAME. SCARFPY_CHECKED=1 turns bounds checks on."""
+"""Builds each cext/*/NAME.pyx as scarfpy._ext.NAME. SCARFPY_CHECKED=1 checks bounds."""
 
 import os
 from pathlib import Path
@@ -13,11 +13,11 @@ extensions = [
     Extension(
         f"scarfpy._ext.{source.stem}",
         [str(source)],
-        include_dirs=["cext"],
-        depends=[str(header) for header in Path("cext").glob("*.h")],
+        include_dirs=["cext/include"],
+        depends=[str(header) for header in Path("cext").glob("*/*.h")],
         extra_compile_args=["-O2", "-ftree-vectorize", "-g0", "-fno-math-errno"],
     )
-    for source in sorted(Path("cext").glob("*.pyx"))
+    for source in sorted(Path("cext").glob("*/*.pyx"))
     if not only or source.stem in only
 ]
 build_folder = "build/checked" if checked else "build/release"
@@ -35,7 +35,7 @@ setup(
     ext_modules=cythonize(
         extensions,
         build_dir=build_folder,
-        include_path=["cext"],
+        include_path=["cext/include"],
         shared_utility_qualified_name=RUNTIME,
         compiler_directives={
             "language_level": 3,

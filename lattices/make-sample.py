@@ -22,9 +22,9 @@ from G722 import G722
 
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.words import NON_WORDS
+from scarfpy.formats.common.output import write_bytes, write_text
 from scarfpy.formats.lexicon import read_lexicon, write_lexicon
-from scarfpy.formats.output import write_bytes, write_text
-from scarfpy.formats.transcripts import read_transcripts
+from scarfpy.formats.transcripts.reading import read_transcripts
 from scarfpy.recognizer import recognize, trie
 from scarfpy.recognizer.engine import model_file
 

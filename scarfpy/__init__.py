@@ -1,7 +1,7 @@
 """Segmental conditional random fields for rescoring speech recognition lattices.
 
-The names below are the public API; docs/api.md describes them. Each is imported on first use, so
-that the command line starts quickly.
+The names below are the public API; docs/reference/api.md describes them. Each is imported on
+first use, so that the command line starts quickly.
 """
 
 import importlib
@@ -13,10 +13,10 @@ _PUBLIC = {
     "annotation": ["annotate"],
     "autograd": ["SegmentalLoss"],
     "corpus": ["Corpus"],
-    "crf.decoding": ["decode"],
-    "crf.explanation": ["explain"],
+    "crf.search.batch": ["decode"],
+    "crf.search.explanation": ["explain"],
     "crf.model": ["Model"],
-    "crf.training": ["train"],
+    "crf.learn.train": ["train"],
     "data.hypothesis": ["Hypothesis"],
     "data.lattice": ["Lattice"],
     "data.lattice_free": ["AllSegments"],
@@ -34,12 +34,12 @@ _PUBLIC = {
     "experiment": ["run_experiment"],
     "features.protocol": ["Observations"],
     "formats.annotations": ["write_annotations"],
-    "formats.hypotheses": ["write_hypotheses"],
-    "formats.lattices": ["read_lattices", "write_lattices"],
+    "formats.transcripts.hypotheses": ["write_hypotheses"],
+    "formats.lattices.reading": ["read_lattices", "write_lattices"],
     "formats.lexicon": ["read_lexicon"],
-    "formats.lm": ["read_lm"],
-    "formats.streams": ["read_streams", "write_streams"],
-    "formats.transcripts": ["read_transcripts"],
+    "formats.lm.files": ["read_lm"],
+    "formats.transcripts.streams": ["read_streams", "write_streams"],
+    "formats.transcripts.reading": ["read_transcripts"],
     "recognizer": ["recognize"],
     "sample": ["sample_folder"],
 }

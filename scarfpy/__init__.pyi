@@ -2,10 +2,10 @@
 from scarfpy.annotation import annotate as annotate
 from scarfpy.autograd import SegmentalLoss as SegmentalLoss
 from scarfpy.corpus import Corpus as Corpus
-from scarfpy.crf.decoding import decode as decode
-from scarfpy.crf.explanation import explain as explain
+from scarfpy.crf.learn.train import train as train
 from scarfpy.crf.model import Model as Model
-from scarfpy.crf.training import train as train
+from scarfpy.crf.search.batch import decode as decode
+from scarfpy.crf.search.explanation import explain as explain
 from scarfpy.data.hypothesis import Hypothesis as Hypothesis
 from scarfpy.data.lattice import Lattice as Lattice
 from scarfpy.data.lattice_free import AllSegments as AllSegments
@@ -26,14 +26,14 @@ from scarfpy.evaluation.wer import compare as compare
 from scarfpy.experiment import run_experiment as run_experiment
 from scarfpy.features.protocol import Observations as Observations
 from scarfpy.formats.annotations import write_annotations as write_annotations
-from scarfpy.formats.hypotheses import write_hypotheses as write_hypotheses
-from scarfpy.formats.lattices import read_lattices as read_lattices
-from scarfpy.formats.lattices import write_lattices as write_lattices
+from scarfpy.formats.lattices.reading import read_lattices as read_lattices
+from scarfpy.formats.lattices.reading import write_lattices as write_lattices
 from scarfpy.formats.lexicon import read_lexicon as read_lexicon
-from scarfpy.formats.lm import read_lm as read_lm
-from scarfpy.formats.streams import read_streams as read_streams
-from scarfpy.formats.streams import write_streams as write_streams
-from scarfpy.formats.transcripts import read_transcripts as read_transcripts
+from scarfpy.formats.lm.files import read_lm as read_lm
+from scarfpy.formats.transcripts.hypotheses import write_hypotheses as write_hypotheses
+from scarfpy.formats.transcripts.reading import read_transcripts as read_transcripts
+from scarfpy.formats.transcripts.streams import read_streams as read_streams
+from scarfpy.formats.transcripts.streams import write_streams as write_streams
 from scarfpy.recognizer import recognize as recognize
 from scarfpy.sample import sample_folder as sample_folder
 

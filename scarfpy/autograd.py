@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from scarfpy.crf import risks
-from scarfpy.crf.decoder import Decoder
-from scarfpy.crf.graph import Grammar
+from scarfpy.crf.compile import risks
+from scarfpy.crf.compile.graph import Grammar
 from scarfpy.crf.model import Model
+from scarfpy.crf.search.decoder import Decoder
 from scarfpy.data.lattice import Segments
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.ngram import NgramModel

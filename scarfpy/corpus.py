@@ -18,13 +18,13 @@ from scarfpy.data.utterance import Utterance
 from scarfpy.data.words import NON_WORDS, NonWords
 from scarfpy.errors import OnError, ScarfError, UtteranceError, report
 from scarfpy.formats.annotations import join_annotations, read_annotations
-from scarfpy.formats.entries import Options
-from scarfpy.formats.lattice_store import index_lattices
-from scarfpy.formats.lattices import find_lattices, read_lattices
-from scarfpy.formats.sniff import DESCRIPTIONS
-from scarfpy.formats.streams import read_streams
-from scarfpy.formats.times import check_frame_shift
-from scarfpy.formats.transcripts import one_field, read_transcripts
+from scarfpy.formats.common.times import check_frame_shift
+from scarfpy.formats.lattices.entries import Options
+from scarfpy.formats.lattices.reading import find_lattices, read_lattices
+from scarfpy.formats.lattices.store import index_lattices
+from scarfpy.formats.transcripts.reading import one_field, read_transcripts
+from scarfpy.formats.transcripts.sniff import DESCRIPTIONS
+from scarfpy.formats.transcripts.streams import read_streams
 
 log = logging.getLogger(__name__)
 

@@ -8,9 +8,9 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from scarfpy.crf.decoding import decode
-from scarfpy.crf.penalties import Penalty
-from scarfpy.crf.training import train
+from scarfpy.crf.learn.penalties import Penalty
+from scarfpy.crf.learn.train import train
+from scarfpy.crf.search.batch import decode
 from scarfpy.data.alignment import edit_distance
 from scarfpy.data.hypothesis import Hypothesis
 from scarfpy.data.lattice import Lattice
@@ -22,8 +22,8 @@ from scarfpy.data.utterance import Utterance
 from scarfpy.data.words import NonWords, spoken_words, strip_variant
 from scarfpy.errors import ScarfError
 from scarfpy.features.protocol import Generator
-from scarfpy.formats.arpa import parse_arpa
-from scarfpy.formats.text import normalize
+from scarfpy.formats.common.text import normalize
+from scarfpy.formats.lm.arpa import parse_arpa
 
 _NO_NON_WORDS = NonWords(frozenset(), brackets=False)
 Texts = Sequence[Sequence[str]]

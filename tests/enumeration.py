@@ -1,6 +1,6 @@
 """Random small problems, and their answers found by listing every path.
 
-Nothing here calls scarfpy's features or search: it follows the definitions in docs/model.md.
+Nothing here calls scarfpy's features or search: it follows docs/reference/model.md.
 """
 
 import math

@@ -11,9 +11,9 @@ import numpy as np
 from fuzz import Target
 
 from scarfpy._ext import lattice_scan
-from scarfpy.formats import scarf
-from scarfpy.formats.entries import Options
-from scarfpy.formats.lattices import read_lattices
+from scarfpy.formats.lattices import scarf
+from scarfpy.formats.lattices.entries import Options
+from scarfpy.formats.lattices.reading import read_lattices
 
 
 def read(format, path):

@@ -6,11 +6,11 @@ from fuzz import Target
 
 from scarfpy.errors import ScarfError
 from scarfpy.formats.annotations import read_annotations
-from scarfpy.formats.describe import describe_text
+from scarfpy.formats.info.text_files import describe_text
 from scarfpy.formats.lexicon import read_lexicon
-from scarfpy.formats.streams import read_streams
-from scarfpy.formats.textgrid import Tier, textgrid_text
-from scarfpy.formats.transcripts import read_transcripts
+from scarfpy.formats.transcripts.reading import read_transcripts
+from scarfpy.formats.transcripts.streams import read_streams
+from scarfpy.formats.transcripts.textgrid import Tier, textgrid_text
 
 SAMPLES = {
     "text": "u1 a b\nu2\nu3 é\n",

@@ -20,7 +20,7 @@ from scarfpy.detectors import fit_detector, list_kinds, load_detector
 from scarfpy.detectors.common.states import PhoneStates
 from scarfpy.detectors.core import fitted
 from scarfpy.detectors.core.kinds import find_kind
-from scarfpy.formats import lm as lm_file
+from scarfpy.formats.lm import files as lm_file
 
 FOLDER = Path(__file__).parent / "stored"
 PHONES = ["SIL", *TONES]

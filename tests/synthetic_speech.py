@@ -10,9 +10,9 @@ from scarfpy.data.lattice import Lattice
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.stream import Stream
 from scarfpy.detectors import Audio, Example
-from scarfpy.formats.lattices import write_lattices
+from scarfpy.formats.lattices.reading import write_lattices
 from scarfpy.formats.lexicon import write_lexicon
-from scarfpy.formats.streams import write_streams
+from scarfpy.formats.transcripts.streams import write_streams
 
 TONES = {
     "AA": (750, 1200),

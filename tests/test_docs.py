@@ -15,7 +15,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
-    return re.findall(rf"(?s)```{language}\n(.*?)```", (ROOT / "docs" / page).read_text())
+    return re.findall(
+        rf"(?s)```{language}\n(.*?)```", next((ROOT / "docs").rglob(page)).read_text()
+    )
 
 
 def commands(block):

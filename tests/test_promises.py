@@ -24,7 +24,7 @@ PINNED = Path(__file__).with_name("public_api.txt")
 INTERNAL = {
     "Corpus": ["survey"],
     "Dataset": ["require"],
-    "FittedDetector": ["__init__", "frame_scores", "with_phone_scores"],
+    "FittedDetector": ["__init__", "frame_scores", "marks", "with_phone_scores"],
     "Lattice": ["__init__"],
     "NgramModel": ["__init__", "ids", "renamed", "entries", "slots", "log10_probs"],
     "Observations": ["__init__", "events", "spans", "pronunciations"],
@@ -91,7 +91,9 @@ def test_the_public_api_is_the_pinned_one():
 
 def test_every_public_name_is_documented_and_typed():
     root = Path(__file__).parents[1]
-    page, stub = ((root / name).read_text() for name in ("docs/api.md", "scarfpy/__init__.pyi"))
+    page, stub = (
+        (root / name).read_text() for name in ("docs/reference/api.md", "scarfpy/__init__.pyi")
+    )
     assert sorted(re.findall(r" as (\w+)", stub)) == scarfpy.__all__
     names = [*scarfpy.__all__, *scarfpy.detectors.__all__]
     assert [name for name in names if f"`{name}`" not in page] == []

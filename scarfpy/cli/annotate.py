@@ -13,7 +13,7 @@ from scarfpy.cli.input_flags import input_options
 from scarfpy.cli.inputs import Inputs
 from scarfpy.cli.options import features_option
 from scarfpy.errors import nothing_written
-from scarfpy.formats.lattices import write_lattices
+from scarfpy.formats.lattices.reading import write_lattices
 
 log = logging.getLogger(__name__)
 

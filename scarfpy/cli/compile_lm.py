@@ -6,7 +6,7 @@ import click
 
 from scarfpy.cli.guard import keeps_inputs
 from scarfpy.errors import ScarfError
-from scarfpy.formats.lm import FORMATS, read_lm, write_lm
+from scarfpy.formats.lm.files import FORMATS, read_lm, write_lm
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from scarfpy.cli.failures import Failures
 from scarfpy.cli.flags import lattice_format_option, reading_options
 from scarfpy.cli.guard import keeps_inputs
 from scarfpy.errors import nothing_written
-from scarfpy.formats.lattices import WRITE_FORMATS, read_lattices, write_lattices
+from scarfpy.formats.lattices.reading import WRITE_FORMATS, read_lattices, write_lattices
 from scarfpy.progress import progress
 
 log = logging.getLogger(__name__)

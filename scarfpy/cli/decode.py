@@ -12,12 +12,12 @@ from scarfpy.cli.failures import Failures
 from scarfpy.cli.guard import keeps_inputs
 from scarfpy.cli.input_flags import input_options
 from scarfpy.cli.options import Chosen, model_options, search_options
-from scarfpy.crf.decoding import decode
+from scarfpy.crf.search.batch import decode
 from scarfpy.data.hypothesis import Hypothesis
 from scarfpy.data.lattice import Lattice
 from scarfpy.errors import ScarfError
-from scarfpy.formats.hypotheses import FORMATS, write_hypotheses
-from scarfpy.formats.lattices import write_lattices
+from scarfpy.formats.lattices.reading import write_lattices
+from scarfpy.formats.transcripts.hypotheses import FORMATS, write_hypotheses
 
 log = logging.getLogger(__name__)
 

@@ -19,7 +19,7 @@ from scarfpy.detectors.core.dataset import LAYOUT
 from scarfpy.detectors.core.kinds import find_kind
 from scarfpy.detectors.core.options import describe, option_values, parse_settings
 from scarfpy.errors import ScarfError
-from scarfpy.formats.output import check_writable
+from scarfpy.formats.common.output import check_writable
 
 log = logging.getLogger(__name__)
 

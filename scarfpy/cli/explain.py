@@ -9,7 +9,7 @@ import click
 from scarfpy.cli.failures import Failures
 from scarfpy.cli.input_flags import input_options
 from scarfpy.cli.options import Chosen, model_options
-from scarfpy.crf.explanation import Account, explain
+from scarfpy.crf.search.explanation import Account, explain
 from scarfpy.data.alignment import align
 
 

@@ -10,8 +10,8 @@ import click
 
 from scarfpy.data.types import FRAME_SHIFT
 from scarfpy.data.words import NON_WORDS, NonWords
-from scarfpy.formats.lattices import READ_FORMATS
-from scarfpy.formats.text import normalize
+from scarfpy.formats.common.text import normalize
+from scarfpy.formats.lattices.reading import READ_FORMATS
 
 Command = Callable[..., Any]
 

@@ -8,7 +8,7 @@ import click
 from scarfpy.cli.failures import Failures
 from scarfpy.cli.flags import reading_options
 from scarfpy.errors import ScarfError, listed
-from scarfpy.formats.info import describe
+from scarfpy.formats.info.summary import describe
 
 _MOST_ITEMS = 12
 

@@ -21,7 +21,7 @@ from scarfpy.cli.flags import (
 )
 from scarfpy.cli.inputs import Inputs
 from scarfpy.errors import ScarfError
-from scarfpy.formats.textgrid import split_tier
+from scarfpy.formats.transcripts.textgrid import split_tier
 
 
 def input_options(*, training: bool = False) -> Callable[[Command], Command]:

@@ -13,10 +13,10 @@ from scarfpy.data.ngram import NgramModel
 from scarfpy.data.types import FRAME_SHIFT
 from scarfpy.data.words import NON_WORDS, NonWords
 from scarfpy.errors import OnError, UtteranceError
+from scarfpy.formats.common.text import read_lines, split_fields
 from scarfpy.formats.lexicon import read_lexicon
-from scarfpy.formats.lm import read_lm
-from scarfpy.formats.streams import read_streams
-from scarfpy.formats.text import read_lines, split_fields
+from scarfpy.formats.lm.files import read_lm
+from scarfpy.formats.transcripts.streams import read_streams
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,11 @@ import click
 
 from scarfpy.cli.flags import Command, named_numbers, named_texts, options
 from scarfpy.cli.inputs import Inputs
-from scarfpy.crf.decoding import as_model
-from scarfpy.crf.graph import MAX_ARCS
+from scarfpy.crf.compile.graph import MAX_ARCS
 from scarfpy.crf.model import Model
+from scarfpy.crf.search.batch import as_model
 from scarfpy.features.names import split_component
-from scarfpy.formats.arrayfile import stored_kind
+from scarfpy.formats.common.arrayfile import stored_kind
 from scarfpy.formats.weights import read_weights
 
 log = logging.getLogger(__name__)

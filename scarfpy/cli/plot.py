@@ -8,7 +8,7 @@ from scarfpy.cli.guard import keeps_inputs
 from scarfpy.cli.input_flags import input_options
 from scarfpy.cli.options import Chosen, model_options
 from scarfpy.cli.utterance import find_utterance, utterance_option
-from scarfpy.crf.decoding import decode
+from scarfpy.crf.search.batch import decode
 from scarfpy.detectors import Audio, load_detector
 from scarfpy.errors import ScarfError
 from scarfpy.evaluation.plot import check_output, plot_utterance

@@ -15,7 +15,7 @@ from scarfpy.cli.flags import (
     words_option,
 )
 from scarfpy.evaluation.files import Scorer
-from scarfpy.formats.lattices import read_lattices
+from scarfpy.formats.lattices.reading import read_lattices
 
 _OPTIONS = [
     click.argument("ref"),

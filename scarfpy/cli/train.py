@@ -18,11 +18,11 @@ from scarfpy.cli.options import (
     read_model,
     search_options,
 )
-from scarfpy.crf.numerators import MODES
-from scarfpy.crf.optimisers import OPTIMISERS
-from scarfpy.crf.training import RISKS, train
+from scarfpy.crf.compile.numerators import MODES
+from scarfpy.crf.learn.optimisers import OPTIMISERS
+from scarfpy.crf.learn.train import RISKS, train
 from scarfpy.errors import ScarfError
-from scarfpy.formats.output import check_writable
+from scarfpy.formats.common.output import check_writable
 
 log = logging.getLogger(__name__)
 

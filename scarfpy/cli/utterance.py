@@ -7,8 +7,8 @@ import click
 from scarfpy.cli.inputs import Inputs
 from scarfpy.data.utterance import Utterance
 from scarfpy.errors import ScarfError, UtteranceError
-from scarfpy.formats.text import normalize
-from scarfpy.formats.transcripts import one_field
+from scarfpy.formats.common.text import normalize
+from scarfpy.formats.transcripts.reading import one_field
 
 utterance_option = click.option(
     "--utterance", "id", metavar="ID", help="Its id. Needless if there is only one lattice."

@@ -1,1 +1,1 @@
-"""The model: search graphs, numerators, objectives, optimisers and decoding."""
+"""The model. Data flows through `compile`, then `search` or `learn`."""

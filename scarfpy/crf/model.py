@@ -11,7 +11,7 @@ from scarfpy.crf.weights import checked_weights
 from scarfpy.data.types import FRAME_SHIFT, PathLike
 from scarfpy.data.words import NON_WORDS, NonWords
 from scarfpy.errors import ScarfError
-from scarfpy.formats.arrayfile import load_arrays, save_arrays
+from scarfpy.formats.common.arrayfile import load_arrays, save_arrays
 
 KIND = "model"
 VERSION = 1

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from scarfpy._ext.search import Matrix, Mode, add_at, likelihood, log_sum, mix, sum_along, take
-from scarfpy.crf.graph import Graphs
-from scarfpy.crf.shard import Shard
+from scarfpy.crf.compile.graph import Graphs
+from scarfpy.crf.compile.shard import Shard
 from scarfpy.crf.weights import Mixture
 from scarfpy.data.alignment import edit_distance
 from scarfpy.data.ragged import offsets_of

@@ -1,4 +1,4 @@
-"""A back-off n-gram language model, held in flat hash tables (see cext/ngram_table.pxd)."""
+"""A back-off n-gram language model, held in flat hash tables (see cext/include/ngram_table.pxd)."""
 
 import hashlib
 import itertools
@@ -25,7 +25,7 @@ _UNK = (*(f"<{''.join(cased)}>" for cased in itertools.product("uU", "nN", "kK")
 
 
 class Spellings(NamedTuple):
-    """A vocabulary as arrays (see cext/vocabulary.pxi)."""
+    """A vocabulary as arrays (see cext/parsers/vocabulary.pxi)."""
 
     text: Array
     offsets: Array

@@ -10,14 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from scarfpy.data.types import Array
-from scarfpy.detectors.common.frames import (
+from scarfpy.detectors.common.network import Network, fit_network
+from scarfpy.detectors.common.states import PhoneStates
+from scarfpy.detectors.core.frames import (
     FrameDetector,
     FrameOptions,
     frame_state,
     labelled_frames,
 )
-from scarfpy.detectors.common.network import Network, fit_network
-from scarfpy.detectors.common.states import PhoneStates
 from scarfpy.detectors.core.options import option
 from scarfpy.detectors.core.protocol import State
 from scarfpy.detectors.core.recording import Recording, Training

@@ -12,10 +12,11 @@ from typing import Literal
 
 import numpy as np
 
+from scarfpy.checks.frames import check_times
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.types import Array
 from scarfpy.data.words import NON_WORDS, strip_variant
-from scarfpy.detectors.common.spans import check_times, is_word, look_up
+from scarfpy.detectors.common.spans import is_word, look_up
 from scarfpy.detectors.core.options import Options, option
 from scarfpy.detectors.core.protocol import Detector, Evidence, State
 from scarfpy.detectors.core.recording import Recording, Training

@@ -14,9 +14,9 @@ from scarfpy.data.words import NON_WORDS, NonWords
 from scarfpy.errors import OnError
 from scarfpy.evaluation.scoring import match_ids, oracle_score, score
 from scarfpy.evaluation.wer import Score
-from scarfpy.formats import ctm, sniff, stm
 from scarfpy.formats.speakers import read_speakers
-from scarfpy.formats.transcripts import read_references
+from scarfpy.formats.transcripts import ctm, sniff, stm
+from scarfpy.formats.transcripts.reading import read_references
 
 log = logging.getLogger(__name__)
 

@@ -10,7 +10,7 @@ from scarfpy.data.alignment import Graph, align_graphs
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.types import Array
 from scarfpy.data.words import NON_WORDS, NonWords, strip_variant
-from scarfpy.formats.markup import Token
+from scarfpy.formats.transcripts.markup import Token
 
 
 class Pair(NamedTuple):

@@ -11,7 +11,7 @@ import numpy as np
 
 from scarfpy.data.alignment import Graph, align_graphs
 from scarfpy.errors import ScarfError
-from scarfpy.formats.ctm import Entry
+from scarfpy.formats.transcripts.ctm import Entry
 
 ALPHA = 0.5
 NULL_CONFIDENCE = 0.7

@@ -17,12 +17,12 @@ from scarfpy.errors import (
 )
 from scarfpy.evaluation.pairing import Rules
 from scarfpy.evaluation.rover import ALPHA, NULL_CONFIDENCE, check_weights, rover
-from scarfpy.formats import ctm, markup, sniff
-from scarfpy.formats.ctm import Entry
-from scarfpy.formats.output import write_text
-from scarfpy.formats.text import warn_once
-from scarfpy.formats.times import format_seconds
-from scarfpy.formats.transcripts import read_transcripts, transcript_text
+from scarfpy.formats.common.output import write_text
+from scarfpy.formats.common.text import warn_once
+from scarfpy.formats.common.times import format_seconds
+from scarfpy.formats.transcripts import ctm, markup, sniff
+from scarfpy.formats.transcripts.ctm import Entry
+from scarfpy.formats.transcripts.reading import read_transcripts, transcript_text
 
 log = logging.getLogger(__name__)
 

@@ -9,8 +9,8 @@ from scarfpy.data.words import NON_WORDS, NonWords
 from scarfpy.errors import OnError, ScarfError, UtteranceError, listed, report
 from scarfpy.evaluation.pairing import Pair, Rules, pair_lattice, pair_words
 from scarfpy.evaluation.wer import Score
-from scarfpy.formats.markup import Scored, Token
-from scarfpy.formats.transcripts import one_field
+from scarfpy.formats.transcripts.markup import Scored, Token
+from scarfpy.formats.transcripts.reading import one_field
 
 log = logging.getLogger(__name__)
 

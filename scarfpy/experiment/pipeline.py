@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from scarfpy.corpus import Corpus
-from scarfpy.crf.decoding import decode
+from scarfpy.crf.learn.train import train
 from scarfpy.crf.model import Model
-from scarfpy.crf.training import train
+from scarfpy.crf.search.batch import decode
 from scarfpy.data.folding import fold_lexicon
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.ngram import NgramModel
@@ -18,10 +18,10 @@ from scarfpy.errors import OnError, ScarfError, nothing_written
 from scarfpy.experiment.plan import DetectorPlan, Stage
 from scarfpy.experiment.splits import Splits
 from scarfpy.experiment.steps import Files, Steps
-from scarfpy.formats.arrayfile import stored_kind
-from scarfpy.formats.hypotheses import write_hypotheses
+from scarfpy.formats.common.arrayfile import stored_kind
 from scarfpy.formats.lexicon import read_lexicon
-from scarfpy.formats.lm import read_lm, write_compiled
+from scarfpy.formats.lm.files import read_lm, write_compiled
+from scarfpy.formats.transcripts.hypotheses import write_hypotheses
 
 
 def _options(detector: DetectorPlan, *, at_run: bool) -> dict[str, Any]:

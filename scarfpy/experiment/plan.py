@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from scarfpy.crf.numerators import MODES
-from scarfpy.crf.optimisers import OPTIMISERS
-from scarfpy.crf.training import RISKS
+from scarfpy.crf.compile.numerators import MODES
+from scarfpy.crf.learn.optimisers import OPTIMISERS
+from scarfpy.crf.learn.train import RISKS
 from scarfpy.detectors.core.dataset import LAYOUT
 from scarfpy.detectors.core.fitted import load_detector
 from scarfpy.detectors.core.kinds import find_kind, kind_name
@@ -21,7 +21,7 @@ from scarfpy.detectors.core.outputs import check_name
 from scarfpy.detectors.core.protocol import Detector
 from scarfpy.errors import ScarfError
 from scarfpy.experiment.table import Table
-from scarfpy.formats.text import read_lines
+from scarfpy.formats.common.text import read_lines
 
 FITTING_SPLITS = ("train", "dev")
 

@@ -14,8 +14,8 @@ from scarfpy.experiment.pipeline import Pipeline
 from scarfpy.experiment.plan import read_plan
 from scarfpy.experiment.splits import Splits
 from scarfpy.experiment.steps import Files, Steps
-from scarfpy.formats.lattices import read_lattices
-from scarfpy.formats.output import check_writable, write_bytes, write_text
+from scarfpy.formats.common.output import check_writable, write_bytes, write_text
+from scarfpy.formats.lattices.reading import read_lattices
 
 FIRST_PASS, ORACLE = "first pass", "lattice oracle"
 
@@ -38,7 +38,7 @@ def run_experiment(
     threads: int | None = None,
     on_error: OnError = None,
 ) -> list[StageResult]:
-    """Do what the TOML file says; docs/experiments.md describes it.
+    """Do what the TOML file says; docs/guides/experiments.md describes it.
 
     Returns the scores of the first pass (if there is one), of each stage, and of the oracle.
     """

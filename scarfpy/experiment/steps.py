@@ -9,7 +9,7 @@ from pathlib import Path
 
 from scarfpy import __version__
 from scarfpy.errors import OnError, ScarfError, UtteranceError, report
-from scarfpy.formats.output import write_text
+from scarfpy.formats.common.output import write_text
 
 log = logging.getLogger(__name__)
 

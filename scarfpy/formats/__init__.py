@@ -1,1 +1,1 @@
-"""One module per file format."""
+"""Files, in packages by what they hold, over the shared layer `common`."""

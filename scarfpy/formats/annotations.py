@@ -12,11 +12,12 @@ from scarfpy.data.lattice import Lattice, Segments, distinct_rows
 from scarfpy.data.types import Array, PathLike
 from scarfpy.data.words import strip_variant
 from scarfpy.errors import OnError, ScarfError, UtteranceError, report
-from scarfpy.formats import scarf, sniff
-from scarfpy.formats.index import ById, index_records
-from scarfpy.formats.output import write_text
-from scarfpy.formats.records import Record, id_line
-from scarfpy.formats.transcripts import one_field
+from scarfpy.formats.common.index import ById, index_records
+from scarfpy.formats.common.output import write_text
+from scarfpy.formats.common.records import Record, id_line
+from scarfpy.formats.lattices import scarf
+from scarfpy.formats.transcripts import sniff
+from scarfpy.formats.transcripts.reading import one_field
 
 _SHIFTS = {
     (1, 1): "1 is added to both times; frames count from 1",

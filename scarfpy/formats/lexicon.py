@@ -12,9 +12,9 @@ from scarfpy.data.lexicon import Lexicon, Pronunciation
 from scarfpy.data.types import PathLike
 from scarfpy.data.words import NON_WORDS, strip_variant
 from scarfpy.errors import ScarfError
-from scarfpy.formats import sniff
-from scarfpy.formats.output import write_text
-from scarfpy.formats.text import from_bytes, read_lines, split_fields
+from scarfpy.formats.common.output import write_text
+from scarfpy.formats.common.text import from_bytes, read_lines, split_fields
+from scarfpy.formats.transcripts import sniff
 
 log = logging.getLogger(__name__)
 

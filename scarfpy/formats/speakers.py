@@ -2,7 +2,7 @@
 
 from scarfpy.data.types import PathLike
 from scarfpy.errors import ScarfError
-from scarfpy.formats.text import read_lines, split_fields
+from scarfpy.formats.common.text import read_lines, split_fields
 
 
 def read_speakers(path: PathLike) -> dict[str, str]:

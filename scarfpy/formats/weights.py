@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 from scarfpy.data.types import PathLike
 from scarfpy.errors import ScarfError
-from scarfpy.formats.output import write_text
-from scarfpy.formats.text import read_lines, split_fields
+from scarfpy.formats.common.output import write_text
+from scarfpy.formats.common.text import read_lines, split_fields
 
 
 def read_weights(path: PathLike) -> dict[str, float]:

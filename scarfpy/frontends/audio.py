@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from scarfpy.data.types import Array, PathLike, frozen
 from scarfpy.errors import OnError, ScarfError, UtteranceError, report, unreadable
-from scarfpy.formats.folders import by_id, files_under
-from scarfpy.formats.text import from_file_name, read_lines
+from scarfpy.formats.common.folders import by_id, files_under
+from scarfpy.formats.common.text import from_file_name, read_lines
 from scarfpy.frontends.cache import cached
 
 SAMPLE_RATE = 16000

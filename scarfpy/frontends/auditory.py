@@ -21,7 +21,7 @@ RANKING = (
     37, 25, 32, 16, 12, 36, 24, 17, 6, 11, 1, 5, 14, 15, 10, 4, 7, 2,
     3, 18, 38, 31, 35, 9, 23, 33, 19, 21, 8, 27, 20, 22, 34, 30, 28, 29,
 )  # fmt: skip
-"""The other columns of `mfcc`, best first, as `benchmarks/auditory.py optimise` ranks them."""
+"""The other `mfcc` columns, best first, as `benchmarks.detectors.auditory optimise` ranks them."""
 
 
 def warped_filters(frequencies: Array, warp: float, high: float) -> Array:

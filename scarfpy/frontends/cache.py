@@ -8,7 +8,7 @@ from pathlib import Path
 
 from scarfpy.data.types import Array
 from scarfpy.errors import ScarfError
-from scarfpy.formats.arrayfile import load_arrays, save_arrays
+from scarfpy.formats.common.arrayfile import load_arrays, save_arrays
 
 log = logging.getLogger(__name__)
 

@@ -10,11 +10,11 @@ from pathlib import Path
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.types import FRAME_SHIFT, PathLike
 from scarfpy.errors import OnError, ScarfError, UtteranceError, listed, report
-from scarfpy.formats.ctm import ctm_lines
+from scarfpy.formats.common.output import check_writable, write_text
+from scarfpy.formats.common.text import normalize, split_fields
 from scarfpy.formats.lexicon import write_lexicon
-from scarfpy.formats.output import check_writable, write_text
-from scarfpy.formats.text import normalize, split_fields
-from scarfpy.formats.transcripts import read_transcripts, transcript_text
+from scarfpy.formats.transcripts.ctm import ctm_lines
+from scarfpy.formats.transcripts.reading import read_transcripts, transcript_text
 from scarfpy.frontends.audio import find_audio
 from scarfpy.progress import progress
 from scarfpy.recognizer import models, worker

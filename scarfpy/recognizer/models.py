@@ -15,10 +15,10 @@ from scarfpy.data.ngram import BACKOFF, NgramModel
 from scarfpy.data.types import PathLike
 from scarfpy.data.words import NON_WORDS
 from scarfpy.errors import ScarfError, listed
+from scarfpy.formats.common.output import write_bytes
+from scarfpy.formats.common.source import open_bytes
 from scarfpy.formats.lexicon import read_lexicon
-from scarfpy.formats.lm import read_lm
-from scarfpy.formats.output import write_bytes
-from scarfpy.formats.source import open_bytes
+from scarfpy.formats.lm.files import read_lm
 from scarfpy.recognizer import trie
 
 log = logging.getLogger(__name__)

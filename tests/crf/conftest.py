@@ -7,7 +7,9 @@ import scarfpy
 @pytest.fixture
 def problem(tmp_path, monkeypatch):
     """Makes random problems. They are nonsense on purpose, so the input checks are off."""
-    monkeypatch.setattr("scarfpy.crf.decoding.checked", lambda utterances, **_: iter(utterances))
+    monkeypatch.setattr(
+        "scarfpy.crf.search.batch.checked", lambda utterances, **_: iter(utterances)
+    )
     return lambda seed, **options: Problem(seed, tmp_path, **options)
 
 

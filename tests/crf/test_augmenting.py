@@ -3,7 +3,7 @@
 import pytest
 
 import scarfpy
-from scarfpy.crf.augment import augment, merge
+from scarfpy.crf.compile.augment import augment, merge
 from scarfpy.data.words import NON_WORDS
 
 

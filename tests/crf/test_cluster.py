@@ -7,7 +7,7 @@ import threading
 import pytest
 
 import scarfpy
-from scarfpy.crf.run import Run
+from scarfpy.crf.learn.iterations import Run
 
 distributed = pytest.importorskip("distributed")
 
@@ -34,7 +34,9 @@ def test_decoding_matches_one_machine(sample, model, client):
 
 
 def test_weights_survive_a_killed_worker(sample, client, monkeypatch):
-    monkeypatch.setattr("scarfpy.crf.compiled.SHARD_SIZE", 1)  # enough parcels for a two-level sum
+    monkeypatch.setattr(
+        "scarfpy.crf.learn.training_set.SHARD_SIZE", 1
+    )  # enough parcels for a two-level sum
     settings = {**sample.inputs, "dev": sample.test[:20], "iterations": 5, "mixture": "word:2"}
     alone, observe, killed = scarfpy.train(sample.train[:90], **settings), Run._observe, []
 
@@ -55,7 +57,7 @@ def test_weights_survive_a_killed_worker(sample, client, monkeypatch):
 
 
 def test_a_cluster_without_workers_is_refused(sample, monkeypatch):
-    monkeypatch.setattr("scarfpy.crf.cluster._WORKER_SECONDS", 1)
+    monkeypatch.setattr("scarfpy.crf.parallel.cluster._WORKER_SECONDS", 1)
     with (
         distributed.LocalCluster(
             n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0"

@@ -8,7 +8,7 @@ import pytest
 from random_lm import random_lm
 
 import scarfpy
-from scarfpy.crf.graph import Grammar
+from scarfpy.crf.compile.graph import Grammar
 from scarfpy.data.words import NON_WORDS
 
 WORDS = [f"w{i}" for i in range(70)]

@@ -9,7 +9,7 @@ from enumeration import edits, words_of
 from random_lm import random_lm
 
 import scarfpy
-from scarfpy.crf.confusion import fit_calibration
+from scarfpy.crf.search.confusion import fit_calibration
 
 
 def chains(*paths):

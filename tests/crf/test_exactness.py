@@ -9,9 +9,9 @@ from enumeration import edits, logsumexp, slope, words_of
 
 import scarfpy
 from scarfpy._ext.search import Mode, Searcher
-from scarfpy.crf import numerators
-from scarfpy.crf.decoder import Decoder
-from scarfpy.crf.graph import Grammar
+from scarfpy.crf.compile import numerators
+from scarfpy.crf.compile.graph import Grammar
+from scarfpy.crf.search.decoder import Decoder
 from scarfpy.data.words import NON_WORDS
 
 CLOSE = {"rel": 1e-9, "abs": 1e-8}

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import scarfpy
-from scarfpy.crf.run import PATIENCE, Run
+from scarfpy.crf.learn.iterations import PATIENCE, Run
 from scarfpy.data.words import NON_WORDS
 
 
@@ -183,7 +183,7 @@ def test_the_cache_is_reused_for_new_annotations_and_mended_when_damaged(
     contents = [file.read_bytes() for file in files]
 
     with monkeypatch.context() as patch:
-        patch.delattr("scarfpy.crf.compiler.Compiler._compose")
+        patch.delattr("scarfpy.crf.compile.compiler.Compiler._compose")
         longer = [replace(u, lattice=u.lattice.annotate({"new": u.lattice.end % 3})) for u in data]
         assert scarfpy.train(longer, **settings).weights["new"] != 0
 

@@ -23,7 +23,7 @@ from scarfpy.detectors import (
 )
 from scarfpy.detectors.core.options import make_options, option_values
 from scarfpy.errors import ScarfError, UtteranceError
-from scarfpy.formats.arrayfile import load_arrays, save_arrays
+from scarfpy.formats.common.arrayfile import load_arrays, save_arrays
 
 EXAMPLES = examples(each=2)
 STRANGERS = examples("z", each=2)

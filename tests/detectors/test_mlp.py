@@ -8,9 +8,9 @@ import scarfpy
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.stream import Stream
 from scarfpy.detectors import Audio, Recording, fit_detector, load_detector, speaker_features
-from scarfpy.detectors.common.frames import frame_labels
 from scarfpy.detectors.common.network import Network
-from scarfpy.formats.streams import read_streams
+from scarfpy.detectors.core.frames import frame_labels
+from scarfpy.formats.transcripts.streams import read_streams
 
 SMALL = {"hidden": "48", "second": "48", "offsets": "0", "epochs": 3}
 STRANGERS = examples("z", seed=1)

@@ -16,7 +16,7 @@ from scarfpy.detectors.multiband.fitting import TimedStates, speaker_inputs
 from scarfpy.detectors.multiband.options import MultibandOptions
 from scarfpy.detectors.multiband.survey import survey
 from scarfpy.formats.lexicon import read_lexicon
-from scarfpy.formats.streams import read_streams
+from scarfpy.formats.transcripts.streams import read_streams
 from scarfpy.frontends.plp import bark_filterbank
 from scarfpy.frontends.subband import CENTRES, band_features, log_bark, rasta
 

@@ -12,7 +12,7 @@ from scarfpy.detectors.common.states import PhoneStates
 from scarfpy.detectors.posteriorgram import to_lattice_rate
 from scarfpy.detectors.posteriorgram.columns import read_units
 from scarfpy.errors import ScarfError, UtteranceError
-from scarfpy.formats.streams import read_streams
+from scarfpy.formats.transcripts.streams import read_streams
 
 PHONES = ["SIL", *TONES]
 

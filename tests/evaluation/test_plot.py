@@ -10,9 +10,9 @@ import synthetic_speech as toy
 from scarfpy.cli.inputs import Inputs
 from scarfpy.cli.utterance import find_utterance
 from scarfpy.data.lattice import Lattice
+from scarfpy.data.marks import Mark
 from scarfpy.data.words import NON_WORDS
 from scarfpy.detectors import fit_detector
-from scarfpy.detectors.core.marks import Mark
 from scarfpy.errors import ScarfError
 from scarfpy.evaluation.plot import words
 from scarfpy.evaluation.plot.panels import RIGHT, SHADES, Box, Lanes, Window

@@ -3,8 +3,8 @@ import random
 import pytest
 
 from scarfpy.evaluation.rover import rover
-from scarfpy.formats.ctm import Entry
-from scarfpy.formats.transcripts import read_transcripts
+from scarfpy.formats.transcripts.ctm import Entry
+from scarfpy.formats.transcripts.reading import read_transcripts
 
 
 def timed(words, confidence=None, start=0):

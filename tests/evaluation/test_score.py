@@ -12,8 +12,8 @@ from scarfpy.errors import ScarfError
 from scarfpy.evaluation.files import Scorer
 from scarfpy.evaluation.scoring import oracle_score, score
 from scarfpy.evaluation.wer import compare
-from scarfpy.formats.lattices import read_lattices
-from scarfpy.formats.transcripts import read_transcripts
+from scarfpy.formats.lattices.reading import read_lattices
+from scarfpy.formats.transcripts.reading import read_transcripts
 
 
 def sclite(sctk, ref, hyp, ids="rm"):

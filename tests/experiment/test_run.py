@@ -6,7 +6,7 @@ from random_lm import flat_lm
 from synthetic_speech import WORDS, write_corpus
 
 from scarfpy import Model
-from scarfpy.formats.transcripts import read_transcripts
+from scarfpy.formats.transcripts.reading import read_transcripts
 
 DETECTOR = """
 [detectors.mlp]

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from scarfpy import ScarfError
-from scarfpy.formats.arrayfile import load_arrays, save_arrays
-from scarfpy.formats.output import write_text
+from scarfpy.formats.common.arrayfile import load_arrays, save_arrays
+from scarfpy.formats.common.output import write_text
 
 
 @pytest.fixture

@@ -7,9 +7,9 @@ from praatio import textgrid as praat
 
 from scarfpy.data.stream import Stream
 from scarfpy.errors import ScarfError, UtteranceError
-from scarfpy.formats.streams import read_streams, write_streams
-from scarfpy.formats.textgrid import read_textgrid
-from scarfpy.formats.transcripts import read_transcripts
+from scarfpy.formats.transcripts.reading import read_transcripts
+from scarfpy.formats.transcripts.streams import read_streams, write_streams
+from scarfpy.formats.transcripts.textgrid import read_textgrid
 
 
 def events(stream):

@@ -7,7 +7,7 @@ import unicodedata
 import pytest
 
 from scarfpy.errors import ScarfError
-from scarfpy.formats import source, text
+from scarfpy.formats.common import source, text
 
 CLEAN = "utt1 café 語 नमस्ते\n\nutt2 naïve\tcoöp\n"
 

@@ -9,13 +9,13 @@ from praatio.textgrid import openTextgrid
 
 from scarfpy.data.hypothesis import Hypothesis
 from scarfpy.errors import ScarfError, UtteranceError
-from scarfpy.formats import source
-from scarfpy.formats.describe import describe_text
-from scarfpy.formats.hypotheses import FORMATS, write_hypotheses
-from scarfpy.formats.records import read_records
-from scarfpy.formats.stm import read_stm
-from scarfpy.formats.streams import read_streams
-from scarfpy.formats.transcripts import read_references, read_transcripts
+from scarfpy.formats.common import source
+from scarfpy.formats.common.records import read_records
+from scarfpy.formats.info.text_files import describe_text
+from scarfpy.formats.transcripts.hypotheses import FORMATS, write_hypotheses
+from scarfpy.formats.transcripts.reading import read_references, read_transcripts
+from scarfpy.formats.transcripts.stm import read_stm
+from scarfpy.formats.transcripts.streams import read_streams
 
 SAME = {
     "text": "u1 café au(2)\n\nu2\tlait \n",

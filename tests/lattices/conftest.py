@@ -1,7 +1,7 @@
 import pytest
 from lattice_samples import WORDS
 
-from scarfpy.formats.lattices import read_lattices
+from scarfpy.formats.lattices.reading import read_lattices
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import pytest
 from lattice_samples import FST, KALDI_COMPACT, PATHS, WORDS, kaldi_binary, paths
 
 from scarfpy.errors import ScarfError, UtteranceError
-from scarfpy.formats.lattices import read_lattices, write_lattices
+from scarfpy.formats.lattices.reading import read_lattices, write_lattices
 
 COSTS = [(("a", "cat"), -15.5), (("the", "cat"), -13.0), (("the", "hat"), -15.0)]
 

@@ -11,9 +11,9 @@ import soundfile
 from lattice_samples import PATHS, paths
 from random_lm import flat_lm
 
-from scarfpy.formats.arrayfile import save_arrays
-from scarfpy.formats.info import describe
-from scarfpy.formats.lattices import read_lattices, write_lattices
+from scarfpy.formats.common.arrayfile import save_arrays
+from scarfpy.formats.info.summary import describe
+from scarfpy.formats.lattices.reading import read_lattices, write_lattices
 
 
 def test_convert_there_and_back(cli, write, words, tmp_path):

@@ -12,7 +12,7 @@ import pytest
 from lattice_samples import PATHS, paths
 
 from scarfpy.errors import ScarfError, UtteranceError
-from scarfpy.formats.lattices import read_lattices
+from scarfpy.formats.lattices.reading import read_lattices
 
 TIMED = {
     "scarf": samples.SCARF,

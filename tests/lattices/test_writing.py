@@ -7,7 +7,7 @@ from lattice_samples import SCARF, paths
 
 from scarfpy.data.lattice import Lattice
 from scarfpy.errors import ScarfError
-from scarfpy.formats.lattices import WRITE_FORMATS, read_lattices, write_lattices
+from scarfpy.formats.lattices.reading import WRITE_FORMATS, read_lattices, write_lattices
 
 WORDS = ["a", "7", "'n'", '"', "a\\", "x=y,z", "#0", ".", "\u732b", "<sil>", "[NOISE]"]
 NAMES = ["phone.exist:cat:K+AE", "a,b=c", "\\", "a b", "a", "W", "time", "%41", "7", "#", "\u00e9"]

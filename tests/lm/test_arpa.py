@@ -8,8 +8,8 @@ import pytest
 
 from scarfpy.data.ngram import LOG_PROB
 from scarfpy.errors import ScarfError
-from scarfpy.formats import arpa
-from scarfpy.formats.lm import read_lm
+from scarfpy.formats.lm import arpa
+from scarfpy.formats.lm.files import read_lm
 
 CLEAN = """\\data\\
 ngram 1=4

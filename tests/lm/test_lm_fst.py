@@ -7,8 +7,8 @@ import pytest
 from random_lm import random_lm, word_scores
 
 from scarfpy.errors import ScarfError
-from scarfpy.formats.lm import describe_lm, read_lm, write_lm
-from scarfpy.formats.symbols import read_symbols
+from scarfpy.formats.common.symbols import read_symbols
+from scarfpy.formats.lm.files import describe_lm, read_lm, write_lm
 
 WORDS = "<eps> 0\nc 1\nb 2\na 3\n#0 4\n<s> 5\n</s> 6\n"
 SENTENCES = [random.Random(n).choices("abc", k=n % 8) for n in range(25)]

@@ -9,9 +9,9 @@ from random_lm import random_lm, word_scores
 
 from scarfpy.data.ngram import CONTEXT, FOLLOWERS, WORD
 from scarfpy.errors import ScarfError
-from scarfpy.formats import lm as lm_files
-from scarfpy.formats.arrayfile import load_arrays, save_arrays
-from scarfpy.formats.lm import describe_lm, read_lm, write_compiled
+from scarfpy.formats.common.arrayfile import load_arrays, save_arrays
+from scarfpy.formats.lm import files as lm_files
+from scarfpy.formats.lm.files import describe_lm, read_lm, write_compiled
 
 
 def sentences(seed, words, count):

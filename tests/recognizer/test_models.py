@@ -10,7 +10,7 @@ from random_lm import random_lm
 
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.errors import ScarfError
-from scarfpy.formats.lm import read_lm
+from scarfpy.formats.lm.files import read_lm
 from scarfpy.recognizer import models, trie
 from scarfpy.recognizer.engine import model_file
 from scarfpy.recognizer.spelling import LetterToSound

@@ -11,11 +11,11 @@ from random_lm import DictLM, flat_lm
 
 from scarfpy.data.alignment import closest_words
 from scarfpy.errors import ScarfError, UtteranceError
-from scarfpy.formats.ctm import read_ctm
-from scarfpy.formats.lattices import read_lattices
+from scarfpy.formats.lattices.reading import read_lattices
 from scarfpy.formats.lexicon import read_lexicon
-from scarfpy.formats.lm import read_lm
-from scarfpy.formats.transcripts import read_transcripts
+from scarfpy.formats.lm.files import read_lm
+from scarfpy.formats.transcripts.ctm import read_ctm
+from scarfpy.formats.transcripts.reading import read_transcripts
 from scarfpy.recognizer import recognize
 
 pytest.importorskip("pocketsphinx")

@@ -22,8 +22,8 @@ from scarfpy.detectors.core.options import BaseOptions, option
 from scarfpy.detectors.core.protocol import Detector, Evidence, State
 from scarfpy.detectors.core.recording import Recording, Training
 from scarfpy.errors import ScarfError
-from scarfpy.formats.text import read_lines, split_fields
-from scarfpy.formats.transcripts import read_transcripts
+from scarfpy.formats.common.text import read_lines, split_fields
+from scarfpy.formats.transcripts.reading import read_transcripts
 
 log = logging.getLogger(__name__)
 

@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from scarfpy._ext import viterbi
+from scarfpy.checks.frames import SLACK, check_times
 from scarfpy.data.lattice import Segments
 from scarfpy.data.lexicon import Pronunciation
 from scarfpy.data.ragged import offsets_of
 from scarfpy.data.types import Array
 from scarfpy.data.words import NON_WORDS
-from scarfpy.detectors.common.spans import SLACK, check_times, is_word, span_sums
+from scarfpy.detectors.common.spans import is_word, span_sums
 from scarfpy.detectors.common.states import StateMap
 from scarfpy.errors import ScarfError, UtteranceError
 

@@ -16,12 +16,12 @@ from scarfpy.data.stream import Stream
 from scarfpy.data.types import Array, PathLike
 from scarfpy.detectors.core.recording import ANSWERS, PARTS, Example, Recording
 from scarfpy.errors import OnError, ScarfError, UtteranceError, report
-from scarfpy.formats.folders import by_id, files_under
-from scarfpy.formats.lattices import read_lattices
+from scarfpy.formats.common.folders import by_id, files_under
+from scarfpy.formats.lattices.reading import read_lattices
 from scarfpy.formats.lexicon import read_lexicon
 from scarfpy.formats.speakers import read_speakers
-from scarfpy.formats.streams import read_streams
-from scarfpy.formats.transcripts import read_transcripts
+from scarfpy.formats.transcripts.reading import read_transcripts
+from scarfpy.formats.transcripts.streams import read_streams
 from scarfpy.frontends.audio import Audio, find_audio
 
 log = logging.getLogger(__name__)

@@ -10,9 +10,12 @@ from typing import Any
 import numpy as np
 
 from scarfpy.data.lexicon import Lexicon
+from scarfpy.data.marks import Mark
+from scarfpy.data.stream import Stream
 from scarfpy.data.types import Array, PathLike
-from scarfpy.detectors.common.frames import FrameDetector, FrameScores
+from scarfpy.detectors.core.frames import FrameDetector
 from scarfpy.detectors.core.kinds import find_kind, kind_name
+from scarfpy.detectors.core.marks import Drawable
 from scarfpy.detectors.core.options import (
     Options,
     change_options,
@@ -21,10 +24,11 @@ from scarfpy.detectors.core.options import (
 )
 from scarfpy.detectors.core.protocol import Detector, Evidence, State, run_needs
 from scarfpy.detectors.core.recording import R, Recording, by_speaker
+from scarfpy.detectors.core.scores import FrameScores
 from scarfpy.detectors.core.spelling import check_spelling, first_lattices, first_words
 from scarfpy.detectors.core.state import pack, unpack
 from scarfpy.errors import OnError, ScarfError, UtteranceError, report
-from scarfpy.formats.arrayfile import load_arrays, save_arrays
+from scarfpy.formats.common.arrayfile import load_arrays, save_arrays
 from scarfpy.progress import progress
 
 log = logging.getLogger(__name__)
@@ -93,6 +97,19 @@ class FittedDetector:
                                 yield recording, checked
                 except UtteranceError as error:
                     group = without_culprit(group, error, on_error)
+
+    def marks(
+        self, recording: Recording, words: Stream | None, lexicon: Lexicon | None
+    ) -> list[Mark]:
+        """What the detector finds in the audio, to be drawn. `words` is a decoded path."""
+        id = recording.id
+        model = self.folds[self.fold_of.get(self.speaker_of.get(id, id), 0)]
+        if not isinstance(model, Drawable):
+            raise ScarfError(
+                f"the {self.name} detector has nothing to draw on a spectrogram; "
+                "run it, and give its output as a stream"
+            )
+        return model.marks(recording, words, lexicon or Lexicon([]))
 
     def frame_scores(self, recordings: Sequence[Recording]) -> list[FrameScores]:
         """A phone model's scores on one speaker's recordings, from the folds that may judge."""

@@ -9,14 +9,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from scarfpy.checks.frames import check_times
 from scarfpy.checks.inputs import LOOK_AHEAD
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.types import Array
-from scarfpy.detectors.common.frames import FrameDetector
-from scarfpy.detectors.common.spans import check_times
 from scarfpy.detectors.common.states import phone_inventory, phone_name
 from scarfpy.detectors.core.dataset import Dataset
 from scarfpy.detectors.core.fitted import FittedDetector, without_culprit
+from scarfpy.detectors.core.frames import FrameDetector
 from scarfpy.detectors.core.kinds import find_kind, kind_name
 from scarfpy.detectors.core.options import Options, make_options
 from scarfpy.detectors.core.protocol import Detector

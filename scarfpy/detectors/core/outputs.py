@@ -13,9 +13,9 @@ from scarfpy.detectors.core.dataset import Dataset
 from scarfpy.detectors.core.fitted import FittedDetector
 from scarfpy.errors import ScarfError, nothing_written
 from scarfpy.formats.annotations import write_annotations
+from scarfpy.formats.common.output import check_writable
 from scarfpy.formats.lexicon import write_lexicon
-from scarfpy.formats.output import check_writable
-from scarfpy.formats.streams import write_streams
+from scarfpy.formats.transcripts.streams import write_streams
 
 
 class Outputs(NamedTuple):

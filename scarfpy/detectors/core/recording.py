@@ -13,7 +13,7 @@ from scarfpy.errors import UtteranceError
 from scarfpy.frontends.audio import Audio
 
 if TYPE_CHECKING:
-    from scarfpy.detectors.common.frames import FrameScores
+    from scarfpy.detectors.core.scores import FrameScores
 
 PARTS = {
     "audio": "audio",

@@ -9,12 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from scarfpy.checks.frames import check_times
 from scarfpy.data.lattice import Segments
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.stream import Stream
 from scarfpy.data.types import Array
 from scarfpy.data.words import spoken_words
-from scarfpy.detectors.common.spans import changes, check_times, is_word, look_up, runs_as_stream
+from scarfpy.detectors.common.spans import changes, is_word, look_up, runs_as_stream
 from scarfpy.detectors.core.options import Options, option
 from scarfpy.detectors.core.protocol import Detector, Evidence, State
 from scarfpy.detectors.core.recording import Example, Recording, Training

@@ -10,10 +10,10 @@ from typing import Literal
 
 import numpy as np
 
+from scarfpy.checks.frames import check_times
 from scarfpy.data.lexicon import Lexicon
+from scarfpy.data.marks import Mark
 from scarfpy.data.stream import Stream
-from scarfpy.detectors.common.spans import check_times
-from scarfpy.detectors.core.marks import Mark
 from scarfpy.detectors.core.options import Options, option
 from scarfpy.detectors.core.protocol import Detector, Evidence, State
 from scarfpy.detectors.core.recording import Example, Recording, Training, by_speaker

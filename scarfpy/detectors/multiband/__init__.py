@@ -12,8 +12,8 @@ from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.stream import Stream
 from scarfpy.data.types import Array
 from scarfpy.detectors.common.align import ArcAligner
-from scarfpy.detectors.common.frames import FrameDetector
 from scarfpy.detectors.common.network import Network, log_softmax
+from scarfpy.detectors.core.frames import FrameDetector
 from scarfpy.detectors.core.protocol import Evidence, State
 from scarfpy.detectors.core.recording import Recording, Training
 from scarfpy.detectors.multiband import merging

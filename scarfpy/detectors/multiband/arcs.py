@@ -6,12 +6,12 @@ restricted to the lattice. All bands share the pronunciation that has the best t
 
 import numpy as np
 
+from scarfpy.checks.frames import SLACK
 from scarfpy.data.lattice import Segments
 from scarfpy.data.ragged import ranges, starts_of
 from scarfpy.data.types import Array
 from scarfpy.data.words import NON_WORDS
 from scarfpy.detectors.common.align import ArcAligner
-from scarfpy.detectors.common.spans import SLACK
 from scarfpy.detectors.multiband.merging import merge_product
 from scarfpy.detectors.multiband.product import recombined
 

@@ -11,10 +11,10 @@ from scarfpy.data.stream import Stream
 from scarfpy.data.types import Array
 from scarfpy.data.words import spoken_words
 from scarfpy.detectors.common.align import ArcAligner
-from scarfpy.detectors.common.frames import frame_labels, frame_state
 from scarfpy.detectors.common.hmm import force_align
 from scarfpy.detectors.common.network import Network, fit_network
 from scarfpy.detectors.common.states import PhoneStates, log_prior
+from scarfpy.detectors.core.frames import frame_labels, frame_state
 from scarfpy.detectors.core.protocol import State
 from scarfpy.detectors.core.recording import Recording, Training
 from scarfpy.detectors.multiband import merging

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
-from scarfpy.detectors.common.frames import FrameOptions
+from scarfpy.detectors.core.frames import FrameOptions
 from scarfpy.detectors.core.options import option
 from scarfpy.detectors.multiband.analysis import FEATURES
 from scarfpy.errors import ScarfError, advise

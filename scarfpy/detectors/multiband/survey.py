@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from scarfpy.data.types import Array
-from scarfpy.detectors.common.frames import frame_labels
 from scarfpy.detectors.common.states import PhoneStates
 from scarfpy.detectors.core.fitted import FittedDetector
+from scarfpy.detectors.core.frames import frame_labels
 from scarfpy.detectors.core.recording import Example, by_speaker
 from scarfpy.detectors.multiband import Multiband, analysis
 from scarfpy.errors import ScarfError

@@ -11,19 +11,19 @@ from typing import Any, Self
 import numpy as np
 
 from scarfpy.data.lexicon import Lexicon
+from scarfpy.data.marks import Mark
 from scarfpy.data.stream import Stream
 from scarfpy.data.types import FRAME_SHIFT, Array
 from scarfpy.detectors.common.align import ArcAligner
-from scarfpy.detectors.common.frames import (
+from scarfpy.detectors.common.network import Network, fit_network
+from scarfpy.detectors.common.states import PhoneStates
+from scarfpy.detectors.core.frames import (
     FrameDetector,
     FrameOptions,
     FrameScores,
     frame_labels,
     frame_state,
 )
-from scarfpy.detectors.common.network import Network, fit_network
-from scarfpy.detectors.common.states import PhoneStates
-from scarfpy.detectors.core.marks import Mark
 from scarfpy.detectors.core.options import option
 from scarfpy.detectors.core.protocol import Evidence, State
 from scarfpy.detectors.core.recording import Example, Recording, Training

@@ -6,11 +6,11 @@ import numpy as np
 
 from scarfpy.data.lattice import Segments
 from scarfpy.data.lexicon import Lexicon
+from scarfpy.data.marks import Mark
 from scarfpy.data.stream import Stream
 from scarfpy.data.types import FRAME_SHIFT, Array
 from scarfpy.detectors.common.align import ArcAligner
-from scarfpy.detectors.common.frames import FrameScores
-from scarfpy.detectors.core.marks import Mark
+from scarfpy.detectors.core.scores import FrameScores
 from scarfpy.detectors.pbm.patches import PatchModel
 from scarfpy.detectors.pbm.phones import centred
 from scarfpy.frontends.audio import SAMPLE_RATE

@@ -3,47 +3,28 @@
 import itertools
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
+from scarfpy.checks.frames import SLACK
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.stream import Stream
 from scarfpy.data.types import FRAME_SHIFT, Array
 from scarfpy.detectors.common.align import ArcAligner
 from scarfpy.detectors.common.hmm import PhoneLoop
 from scarfpy.detectors.common.network import log_softmax
-from scarfpy.detectors.common.spans import SLACK, changes, runs_as_stream
+from scarfpy.detectors.common.spans import changes, runs_as_stream
 from scarfpy.detectors.common.states import SILENCE
-from scarfpy.detectors.core.options import BaseOptions, option
 from scarfpy.detectors.core.protocol import Detector, Evidence, State
 from scarfpy.detectors.core.recording import Recording, Training
-from scarfpy.detectors.posteriorgram.columns import BLANKS, Columns, read_units
+from scarfpy.detectors.posteriorgram.columns import Columns, read_units
+from scarfpy.detectors.posteriorgram.options import PosteriorgramOptions
 from scarfpy.errors import ScarfError, UtteranceError, listed
 from scarfpy.frontends.framing import integral
 
 log = logging.getLogger(__name__)
 
 _FLOOR = 1e-8
-
-
-@dataclass(frozen=True)
-class PosteriorgramOptions(BaseOptions):
-    units: Path | None = option(
-        None, "The columns' labels: one a line, `LABEL COLUMN` lines, or a JSON vocabulary."
-    )
-    spelling: Literal["phones", "characters"] = option(
-        "phones", "Spell words by the dictionary, or letter by letter."
-    )
-    blank: str | None = option(None, f"The CTC blank, if it is none of {' '.join(BLANKS)}.")
-    frame_shift: float = option(FRAME_SHIFT, "Seconds from one row to the next.", low=1e-3, high=1)
-    delay: float = option(0.0, "Seconds by which rows lag the audio.", low=-1, high=1, run=True)
-    prior_scale: float | None = option(
-        None, "Power of the prior that divides posteriors; 1, or 0.3 for CTC.", low=0, run=True
-    )
-    insertion_penalty: float = option(8.0, "Nats that a phone costs (not for CTC).", run=True)
 
 
 def probabilities(recording: Recording, n_columns: int) -> Array:

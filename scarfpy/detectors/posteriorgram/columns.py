@@ -3,20 +3,16 @@
 import json
 from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from scarfpy.data.lexicon import Lexicon, Pronunciation
 from scarfpy.data.words import NON_WORDS
 from scarfpy.detectors.common.states import SILENCE, phone_name
+from scarfpy.detectors.posteriorgram.options import BLANKS, PosteriorgramOptions
 from scarfpy.errors import ScarfError
-from scarfpy.formats.text import normalize, read_lines, split_fields
+from scarfpy.formats.common.text import normalize, read_lines, split_fields
 
-if TYPE_CHECKING:
-    from scarfpy.detectors.posteriorgram import PosteriorgramOptions
-
-BLANKS = ("<blank>", "<blk>", "<pad>", "[PAD]")
 GAPS = ("|", "<space>", " ", "▁", "<s>", "</s>")
 
 
@@ -53,7 +49,7 @@ class Columns:
     After the user's columns comes one more, for pauses: the sum of silence, blank and word gap.
     """
 
-    def __init__(self, labels: Sequence[str], options: "PosteriorgramOptions") -> None:
+    def __init__(self, labels: Sequence[str], options: PosteriorgramOptions) -> None:
         self.labels = list(labels)
         blanks = [b for b in ([options.blank] if options.blank else BLANKS) if b in labels]
         if options.blank and not blanks:

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from scarfpy.checks.frames import check_times
 from scarfpy.data.lexicon import Lexicon
-from scarfpy.detectors.common.spans import check_times
 from scarfpy.detectors.common.states import PhoneStates
 from scarfpy.detectors.core.options import Options, option
 from scarfpy.detectors.core.protocol import Detector, Evidence, State

@@ -10,20 +10,21 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from scarfpy.checks.frames import SLACK, check_times
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.types import Array
 from scarfpy.data.words import spoken_words
 from scarfpy.detectors.common.align import ArcAligner
-from scarfpy.detectors.common.frames import (
+from scarfpy.detectors.common.hmm import force_align
+from scarfpy.detectors.common.spans import span_sums
+from scarfpy.detectors.common.states import PhoneStates, log_prior
+from scarfpy.detectors.core.frames import (
     FrameDetector,
     FrameOptions,
     FrameScores,
     frame_state,
     labelled_frames,
 )
-from scarfpy.detectors.common.hmm import force_align
-from scarfpy.detectors.common.spans import SLACK, check_times, span_sums
-from scarfpy.detectors.common.states import PhoneStates, log_prior
 from scarfpy.detectors.core.options import option
 from scarfpy.detectors.core.protocol import Evidence, State
 from scarfpy.detectors.core.recording import Recording, Training

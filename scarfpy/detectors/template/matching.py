@@ -1,23 +1,22 @@
 """Scoring one lattice against the bank, as one speaker may see it."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from scarfpy.checks.frames import SLACK
 from scarfpy.data.lattice import Segments, distinct_rows
 from scarfpy.data.types import Array
 from scarfpy.detectors.common.align import Alignment
-from scarfpy.detectors.common.spans import SLACK, look_up, span_sums
+from scarfpy.detectors.common.spans import look_up, span_sums
 from scarfpy.detectors.common.states import PhoneStates
 from scarfpy.detectors.core.protocol import State
 from scarfpy.detectors.template import scores
 from scarfpy.detectors.template.bank import Phones, Words, triphones
+from scarfpy.detectors.template.options import TemplateOptions
 from scarfpy.detectors.template.search import Index, Neighbours, Spans
 from scarfpy.detectors.template.space import Pool
-
-if TYPE_CHECKING:
-    from scarfpy.detectors.template import TemplateOptions
 
 _PAUSE_FRAMES = 2048
 
@@ -55,7 +54,7 @@ class Matcher:
     """The bank of a fitted `state` with these sharpened `frames`, less speaker `without`."""
 
     def __init__(
-        self, options: "TemplateOptions", state: State, frames: Array, without: int = -1
+        self, options: TemplateOptions, state: State, frames: Array, without: int = -1
     ) -> None:
         self._options, self._state = options, state
         self._pool, self._states = Pool(**state["pool"]), PhoneStates(state["phone_names"])

@@ -24,7 +24,7 @@ from scarfpy.errors import ScarfError, require
 from scarfpy.evaluation.plot import words
 from scarfpy.evaluation.plot.figure import SCALE_WIDTH, draw
 from scarfpy.evaluation.plot.panels import Box, Events, Lanes, Panel, Row, Window
-from scarfpy.formats.output import write_bytes
+from scarfpy.formats.common.output import write_bytes
 
 if TYPE_CHECKING:
     from scarfpy.detectors import Audio, FittedDetector

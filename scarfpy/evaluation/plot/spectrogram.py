@@ -8,16 +8,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from scarfpy.checks.frames import check_times
 from scarfpy.data.hypothesis import Hypothesis
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.lexicon import Lexicon
+from scarfpy.data.marks import Mark
 from scarfpy.data.stream import Stream
 from scarfpy.data.types import FRAME_SHIFT, Array
-from scarfpy.detectors.common.spans import check_times
-from scarfpy.detectors.core.fitted import FittedDetector
-from scarfpy.detectors.core.marks import Drawable, Mark
-from scarfpy.detectors.core.recording import Recording
-from scarfpy.errors import ScarfError
+from scarfpy.detectors import FittedDetector, Recording
 from scarfpy.evaluation.plot.panels import FONT_SIZE, SOFT, Window, printable
 from scarfpy.frontends import wideband
 from scarfpy.frontends.audio import SAMPLE_RATE, Audio
@@ -56,14 +54,7 @@ def spectrogram_panels(
     words = Stream.from_spans(hypothesis.words, edges[:, 0].round() + 1, edges[:, 1].round())
     image, panels = wideband.spectrogram(samples), []
     for detector in detectors:
-        model = detector.folds[detector.fold_of.get(detector.speaker_of.get(id, id), 0)]
-        if not isinstance(model, Drawable):
-            raise ScarfError(
-                f"the {detector.name} detector has nothing to draw on a spectrogram; "
-                "run it, and give its output as a stream"
-            )
-        said = words if lexicon else None
-        marks = model.marks(Recording(id, audio=audio), said, lexicon or Lexicon([]))
+        marks = detector.marks(Recording(id, audio=audio), words if lexicon else None, lexicon)
         panels.append(Spectrogram(detector.name, image, marks))
     return panels or [Spectrogram("audio", image)]
 

@@ -11,7 +11,7 @@ from scarfpy.evaluation import bootstrap
 from scarfpy.evaluation.report import charts, mistakes, training
 from scarfpy.evaluation.report.page import Content, document, el, table
 from scarfpy.evaluation.wer import Comparison, Score, compare
-from scarfpy.formats.output import write_text
+from scarfpy.formats.common.output import write_text
 
 _SPEAKERS = 200
 

@@ -1,0 +1,1 @@
+"""For docs/measurements/results.md and options.md, and the scoring page."""

@@ -1,0 +1,1 @@
+"""For docs/measurements/speed.md and scale.md."""

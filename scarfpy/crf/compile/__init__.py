@@ -1,0 +1,1 @@
+"""From utterances to feature tables, search graphs and numerators."""

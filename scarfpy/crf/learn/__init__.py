@@ -1,0 +1,1 @@
+"""From compiled utterances to weights."""

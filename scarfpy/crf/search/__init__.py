@@ -1,0 +1,1 @@
+"""From a model and compiled utterances to hypotheses."""

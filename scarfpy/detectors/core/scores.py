@@ -1,0 +1,49 @@
+"""The frame scores that a phone model hands to other detectors."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from scarfpy.data.stream import Stream
+from scarfpy.data.types import Array
+from scarfpy.detectors.common.hmm import PhoneLoop
+from scarfpy.detectors.common.states import PhoneStates
+
+
+class PhoneModel(Protocol):
+    """What scores need of the `FrameDetector` that made them."""
+
+    options: Any
+    states: PhoneStates
+    prior: Array
+
+    @property
+    def loop(self) -> PhoneLoop: ...
+
+
+@dataclass(frozen=True, eq=False)
+class FrameScores:
+    """A phone model's view of one utterance. Row i is frame i + 1, and columns are states."""
+
+    log_posteriors: Array
+    model: PhoneModel
+
+    @property
+    def states(self) -> PhoneStates:
+        return self.model.states
+
+    @property
+    def scaled(self) -> Array:
+        """Log posterior over prior: what the aligners take."""
+        return self.log_posteriors - np.float32(self.model.options.prior_scale) * self.model.prior
+
+    @property
+    def phone_posteriors(self) -> Array:
+        """(frames, phones) probabilities, in the order of `states.phones`."""
+        pooled = self.states.pool(np.exp(np.maximum(self.log_posteriors, -60)))
+        return pooled / pooled.sum(axis=1, keepdims=True)
+
+    def decode(self, *, silence: bool = False) -> Stream:
+        """The best phone sequence."""
+        return self.model.loop.decode(self.scaled, silence=silence)

@@ -1,0 +1,28 @@
+"""Folders that hold a file for each utterance, named by its id."""
+
+from collections.abc import Collection, Iterable
+from pathlib import Path
+
+from scarfpy.data.types import PathLike
+from scarfpy.errors import ScarfError
+from scarfpy.formats.common.text import from_file_name
+
+
+def files_under(folder: Path, suffixes: Collection[str]) -> list[tuple[str, Path]]:
+    """The id and path of each file with one of these suffixes, at any depth, unless hidden."""
+    files = (file for file in sorted(folder.rglob("*")) if file.suffix.lower() in suffixes)
+    return [
+        (from_file_name(file.stem), file)
+        for file in files
+        if not any(part.startswith(".") for part in file.relative_to(folder).parts)
+    ]
+
+
+def by_id(place: PathLike, pairs: Iterable[tuple[str, Path]]) -> dict[str, Path]:
+    """Refuses two files with one id. `place` is for the message."""
+    found: dict[str, Path] = {}
+    for id, file in pairs:
+        if id in found:
+            raise ScarfError(f"{place}: {found[id]} and {file} are both {id}; rename one")
+        found[id] = file
+    return found

@@ -1,0 +1,1 @@
+"""OpenFst's and Kaldi's automata."""

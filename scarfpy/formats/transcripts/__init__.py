@@ -1,0 +1,1 @@
+"""Words and events by utterance: transcripts, streams and hypotheses."""
