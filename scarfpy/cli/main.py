@@ -14,8 +14,10 @@ from scarfpy.errors import ScarfError
 # Each is the `command` of the module of its name, imported only when it runs.
 COMMANDS = {
     "demo": "Train, decode and score the sample set.",
-    "train": "Train a model on lattices and transcripts.",
-    "decode": "Rescore lattices.",
+    "adapt": "Adapt Whisper or a service to your own speech.",
+    "transcribe": "Transcribe audio with an adapted recogniser.",
+    "train": "Learn how far to trust lattices, systems and evidence.",
+    "decode": "Rescore lattices, or combine recognisers.",
     "score": "Word error rate, with its interval.",
     "weights": "Print a model's weights.",
     "annotate": "Merge streams and annotations into lattices.",
@@ -23,11 +25,13 @@ COMMANDS = {
     "info": "Say what a file is and holds.",
     "convert": "Convert lattices between formats.",
     "compile-lm": "Compile an ARPA LM so that it opens at once.",
+    "train-lm": "Estimate an n-gram LM from text.",
     "rover": "Combine several recognisers' outputs by voting.",
     "plot": "Draw one utterance.",
     "explain": "Say why the winning path won.",
     "report": "Write an HTML report of an experiment.",
-    "recognize": "Make a first pass from audio with PocketSphinx.",
+    "recognize": "Make a first pass with PocketSphinx, Whisper or CTC posteriors.",
+    "align": "Give times to transcripts, n-best lists or lattices.",
     "detector": "Fit and run detectors on audio.",
     "run": "Run a whole experiment from a TOML file.",
 }
