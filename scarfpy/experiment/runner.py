@@ -14,6 +14,7 @@ from scarfpy.experiment.pipeline import Pipeline
 from scarfpy.experiment.plan import read_plan
 from scarfpy.experiment.splits import Splits
 from scarfpy.experiment.steps import Files, Steps
+from scarfpy.formats.common.lock import locked
 from scarfpy.formats.common.output import check_writable, write_bytes, write_text
 from scarfpy.formats.lattices.reading import read_lattices
 
@@ -46,7 +47,12 @@ def run_experiment(
     splits = Splits(plan, Path(data), work / "cache")
     splits.check()
     check_writable(work / "test.txt")
-    pipeline = Pipeline(splits, Steps(work, on_error), threads)
+    with locked(work):
+        return _run(Pipeline(splits, Steps(work, on_error), threads), on_error)
+
+
+def _run(pipeline: Pipeline, on_error: OnError) -> list[StageResult]:
+    plan, splits, work = pipeline.plan, pipeline.splits, pipeline.work
     outputs: dict[str, Files] = {split: {} for split in splits.decoded}
     for stage in plan.stages.values():
         for split, files in outputs.items():
