@@ -80,8 +80,8 @@ def ctm_tokens(path: PathLike, entries: Iterable[Entry]) -> tuple[markup.Token, 
     return tokens.finish()
 
 
-def ctm_stream(path: PathLike, entries: Iterable[Entry], frame_shift: float) -> Stream:
-    """One event an entry, taking the first choice of every alternation."""
+def first_entries(entries: Iterable[Entry]) -> list[Entry]:
+    """The entries, taking the first choice of every alternation."""
     kept = []
     passed: list[bool] = []  # for each open alternation, whether its first choice is over
     for entry in entries:
@@ -92,6 +92,12 @@ def ctm_stream(path: PathLike, entries: Iterable[Entry], frame_shift: float) -> 
             passed.append(False)
         else:
             passed[-1:] = [True] if entry.word == "<ALT>" else []
+    return kept
+
+
+def ctm_stream(path: PathLike, entries: Iterable[Entry], frame_shift: float) -> Stream:
+    """One event an entry, taking the first choice of every alternation."""
+    kept = first_entries(entries)
     # True durations never grow in step with the start times over so many entries.
     if len(kept) >= 5 and all(
         a.begin < a.duration <= b.begin < b.duration for a, b in itertools.pairwise(kept)

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
+from scarfpy.data.transcript import Transcript
 from scarfpy.data.types import PathLike
 from scarfpy.data.words import strip_variant
 from scarfpy.errors import ScarfError
@@ -14,7 +15,7 @@ from scarfpy.formats.common.index import ById, Index, bad_line, index_records
 from scarfpy.formats.common.records import read_records
 from scarfpy.formats.common.text import from_json, split_fields, warn_once
 from scarfpy.formats.transcripts import ctm, sniff, stm, textgrid, trn
-from scarfpy.formats.transcripts.markup import Token, first_choices
+from scarfpy.formats.transcripts.markup import Token, first_choices, unescape
 from scarfpy.formats.transcripts.streams import parse_stream
 
 
@@ -30,6 +31,22 @@ def read_transcripts(path: PathLike) -> ById[tuple[str, ...]]:
         return tuple(strip_variant(str(word)) for word in first_choices(tokens))
 
     return read_references(path).map(words)
+
+
+def read_timed_transcripts(path: PathLike) -> ById[Transcript]:
+    """Each utterance's words as written, with the times and confidences that the file has."""
+
+    def timed(entries: list[ctm.Entry]) -> Transcript:
+        kept = ctm.first_entries(entries)
+        return Transcript(
+            [unescape(entry.word) for entry in kept],
+            [(entry.begin, entry.begin + entry.duration) for entry in kept],
+            [entry.confidence for entry in kept],
+        )
+
+    if sniff.detect(path) == "ctm":
+        return ctm.read_ctm(path).map(timed)
+    return read_references(path).map(lambda tokens: Transcript(first_choices(tokens)))
 
 
 def read_references(path: PathLike) -> ById[tuple[Token, ...]]:
