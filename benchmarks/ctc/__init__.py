@@ -1,0 +1,1 @@
+"""CTC search against its peers, terms, and forced alignment."""
