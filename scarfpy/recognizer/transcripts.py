@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.words import NON_WORDS
 from scarfpy.errors import listed
-from scarfpy.recognizer.spelling import LetterToSound
+from scarfpy.text.spelling import LetterToSound
 
 log = logging.getLogger(__name__)
 

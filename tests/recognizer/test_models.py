@@ -13,8 +13,8 @@ from scarfpy.errors import ScarfError
 from scarfpy.formats.lm.files import read_lm
 from scarfpy.recognizer import models, trie
 from scarfpy.recognizer.engine import model_file
-from scarfpy.recognizer.spelling import LetterToSound
 from scarfpy.recognizer.transcripts import respell
+from scarfpy.text.spelling import LetterToSound
 
 pocketsphinx = pytest.importorskip("pocketsphinx")
 

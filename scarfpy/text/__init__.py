@@ -1,0 +1,1 @@
+"""Words as they are written, compared and said."""
