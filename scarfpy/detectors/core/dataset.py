@@ -106,6 +106,11 @@ class Dataset:
                     f"{self.folder or 'a data folder'}, or {instead}"
                 )
 
+    @property
+    def parts(self) -> set[str]:
+        """The parts that it has an input for, and perhaps "lexicon"."""
+        return {p for p in (*_INPUT_OF, "lexicon") if _INPUT_OF.get(p, p) in self.paths}
+
     @cached_property
     def lexicon(self) -> Lexicon:
         """The dictionary; empty if there is none."""

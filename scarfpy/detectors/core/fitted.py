@@ -203,7 +203,7 @@ def load_detector(path: PathLike, *, kind: type[Detector] | None = None) -> Fitt
 
     def build(meta: Mapping[str, Any], given: type[Detector] | None) -> FittedDetector:
         name = meta["detector"]
-        cls = given or find_kind(name)
+        cls = (given or find_kind(name)).variant(meta["options"])
         if meta["detector_version"] > cls.version:
             raise ScarfError(f"this {name} detector is of a later version; upgrade scarfpy")
         fitted = FittedDetector(

@@ -5,7 +5,7 @@ CRF trained on that view would trust it too much.
 """
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -19,8 +19,8 @@ from scarfpy.detectors.core.fitted import FittedDetector, without_culprit
 from scarfpy.detectors.core.frames import FrameDetector
 from scarfpy.detectors.core.kinds import find_kind, kind_name
 from scarfpy.detectors.core.options import Options, make_options
-from scarfpy.detectors.core.protocol import Detector
-from scarfpy.detectors.core.recording import Example, Training, by_speaker
+from scarfpy.detectors.core.protocol import Detector, fit_needs
+from scarfpy.detectors.core.recording import PARTS, Example, Training, by_speaker
 from scarfpy.detectors.core.spelling import check_spelling, commonest, first_lattices, first_words
 from scarfpy.detectors.core.state import pack, unpack
 from scarfpy.errors import OnError, ScarfError, UtteranceError, listed, report
@@ -45,10 +45,14 @@ def fit_detector(
 
     `lexicon` defaults to the data folder's. `phone_model` is for kinds that build on one.
     """
-    cls = find_kind(kind) if isinstance(kind, str) else kind
+    cls = (find_kind(kind) if isinstance(kind, str) else kind).variant(options or {})
     name = kind_name(cls)
-    settings = make_options(cls.Options, options or {}, name)
-    needs = list(cls.fit_needs)
+    settings = cls.settle(make_options(cls.Options, options or {}, name), _parts(data, lexicon))
+    needs, start = list(fit_needs(cls, settings)), None
+    if phone_model is not None and cls.continues:
+        if phone_model.kind is not cls:
+            raise ScarfError(f"a {name} can continue only from a {name}, not a {phone_model.name}")
+        start, phone_model = phone_model, None
     if phone_model is not None and not cls.uses_phone_model:
         raise ScarfError(f"the {name} detector uses no phone model; leave it out")
     if phone_model is not None and not issubclass(phone_model.kind, FrameDetector):
@@ -80,10 +84,17 @@ def fit_detector(
             if cls.uses_phone_model and phone_model is None:
                 log.info("fitting a small phone model for %s", name)
                 phone_model = _cross_fit(*_small_phone_model(examples), examples, lexicon, None)
-            fitted = _cross_fit(cls, settings, examples, lexicon, phone_model)
+            fitted = _cross_fit(cls, settings, examples, lexicon, phone_model, start)
             return replace(fitted, words=commonest(words))
         except UtteranceError as error:
             examples = without_culprit(examples, error, on_error)
+
+
+def _parts(data: Dataset | Sequence[Example], lexicon: Lexicon | None) -> set[str]:
+    found = (
+        data.parts if isinstance(data, Dataset) else {p for p in PARTS for e in data if e.has(p)}
+    )
+    return found | {"lexicon"} if lexicon else found
 
 
 def _is_sound(example: Example, needs: Sequence[str], on_error: OnError) -> bool:
@@ -123,6 +134,7 @@ def _cross_fit(
     examples: Sequence[Example],
     lexicon: Lexicon,
     phone_model: FittedDetector | None,
+    start: FittedDetector | None = None,
 ) -> FittedDetector:
     folds = options.folds if isinstance(options, Options) else 1
     groups = dict(by_speaker(examples))
@@ -132,9 +144,10 @@ def _cross_fit(
     if phone_model is not None:
         phone_model._warn_of_heard(groups)
         groups = {speaker: phone_model.with_phone_scores(g) for speaker, g in groups.items()}
-    aligned = "phones" in cls.fit_needs
+    needs = fit_needs(cls, options)
+    aligned = "phones" in needs
     phones = phone_inventory(example.phones for example in examples if aligned)
-    if aligned and lexicon and "lexicon" in cls.fit_needs:
+    if aligned and lexicon and "lexicon" in needs:
         _check_units(phones, lexicon)
     states = []
     for fold in range(folds):
@@ -144,12 +157,24 @@ def _cross_fit(
             "fitting %s, fold %d of %d: %d utterances of %d speakers",
             *(kind_name(cls), fold + 1, folds, len(chosen), len(speakers)),
         )
+        earlier = start and _earlier_fold(start, groups.keys() - speakers)
         arrays: dict[str, Array] = {}
         # The round trip gives the state the very form that it will have when read from a file.
-        packed = pack(cls.fit(Training(chosen, lexicon, phones), options), arrays)
+        packed = pack(cls.fit(Training(chosen, lexicon, phones, earlier), options), arrays)
         states.append(unpack(packed, arrays))
     speaker_of = {example.id: example.speaker for example in examples}
     return FittedDetector(cls, options, states, fold_of, speaker_of, phone_model)
+
+
+def _earlier_fold(start: FittedDetector, held_out: Collection[str]) -> Detector:
+    """The fold of `start` that heard none of the speakers whom a new fold must not hear."""
+    folds = {start.fold_of[speaker] for speaker in held_out if speaker in start.fold_of}
+    if len(folds) > 1 or (folds and len(start.folds) == 1):
+        raise ScarfError(
+            f"the {start.name} to continue from has heard speakers that a new fold must not hear; "
+            "give both fits the same speakers and folds, or set folds=1"
+        )
+    return start.folds[min(folds, default=0)]
 
 
 def _check_units(phones: Sequence[str], lexicon: Lexicon) -> None:

@@ -1,7 +1,7 @@
 """What a kind of detector implements."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
@@ -47,10 +47,22 @@ class Detector(ABC):
     """Whether examples and recordings come with `phone_scores`."""
     ignores_case: ClassVar[bool] = False
     """If not, inputs whose words differ from the lattices' in case are refused."""
+    continues: ClassVar[bool] = False
+    """Whether a fitted detector of this kind, given as the phone model, is where `fit` starts."""
 
     def __init__(self, options: Any, state: State) -> None:
         self.options = options
         self.state = state
+
+    @classmethod
+    def variant(cls, values: Mapping[str, Any]) -> type["Detector"]:
+        """The class that serves these options, for a kind that has several."""
+        return cls
+
+    @classmethod
+    def settle(cls, options: Any, present: Collection[str]) -> Any:
+        """The options to fit with, given the parts that the data has, and perhaps "lexicon"."""
+        return options
 
     @classmethod
     @abstractmethod
@@ -86,6 +98,11 @@ class Detector(ABC):
         All folds must agree on it.
         """
         return lexicon
+
+
+def fit_needs(kind: type[Detector], options: Any) -> tuple[str, ...]:
+    """The parts that fitting needs. Settled options may name others, in a property `fit_needs`."""
+    return getattr(options, "fit_needs", kind.fit_needs)
 
 
 def run_needs(kind: type[Detector], options: Any) -> tuple[str, ...]:

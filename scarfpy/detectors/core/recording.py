@@ -129,6 +129,8 @@ class Training:
     lexicon: Lexicon
     phones: tuple[str, ...]
     """`SIL` and the aligned phones. Every fold has the same, so that their outputs match."""
+    start: Any = None
+    """The fitted model to continue from, if any; see `Detector.continues`."""
 
     @property
     def speakers(self) -> Mapping[str, list[Example]]:
