@@ -49,6 +49,47 @@ def find_slots(const uint32_t[:, ::1] entries, const int32_t[:] contexts, const 
     return result
 
 
+def build_tables(words, levels):
+    """The tables, the vocabulary's arrays and the counts of an LM that is held in arrays.
+
+    `words` are distinct bytes. Each level is rows of word ids, their log10 probabilities and their
+    back-off weights; the first has a row for each word, in order.
+    """
+    cdef Builder builder = Builder([len(level[0]) for level in levels])
+    cdef const int32_t[:, ::1] ngrams
+    cdef const float[::1] log_probs, backoffs
+    cdef Pending *ngram
+    cdef Py_ssize_t i
+    cdef int k, length
+    cdef bytes word
+    for length in range(1, builder.order + 1):
+        rows, log_probs, backoffs = levels[length - 1]
+        ngrams = rows
+        if not (
+            ngrams.shape[0] == log_probs.shape[0] == backoffs.shape[0]
+            and ngrams.shape[1] == length
+            and (length > 1 or ngrams.shape[0] == len(words))
+            and ((0 <= rows) & (rows < len(words))).all()
+        ):
+            raise ValueError("the levels do not fit together")
+        if length == 1:
+            for i, word in enumerate(words):
+                builder.add_word(word, len(word), log_probs[i], backoffs[i])
+            builder.listed[0] = len(words)
+            continue
+        with nogil:
+            for i in range(ngrams.shape[0]):
+                ngram = &builder.batch[builder.waiting]
+                for k in range(length):
+                    ngram.words[k] = ngrams[i, k]
+                ngram.log_prob, ngram.backoff, ngram.line = log_probs[i], backoffs[i], i
+                builder.waiting = builder.waiting + 1
+                if builder.waiting == BATCH:
+                    builder.flush(length)
+            builder.flush(length)
+    return builder.finish()
+
+
 @cython.final
 cdef class ArpaParser:
     """Reads the lines of an ARPA file's sections, which must come in rising order.
@@ -88,19 +129,10 @@ cdef class ArpaParser:
 
     def finish(self):
         """The tables, the vocabulary's arrays, and tallies of what was read."""
-        cdef Builder builder = self.builder
-        count = builder.used[0]
-        offsets = np.array(builder.offsets[: count + 1])
         kinds = {"unknown": UNKNOWN_WORD, "positive": POSITIVE, "backoff": NEEDLESS_BACKOFF}
         oddities = {name: (self.oddities[k], self.first_oddity[k]) for name, k in kinds.items()}
-        oddities["duplicate"] = (builder.duplicates, builder.first_duplicate)
-        return (
-            [builder.arrays[0][:count], *builder.arrays[1:]],
-            (np.array(builder.spellings)[: offsets[count]], offsets, np.asarray(builder.index)),
-            [builder.listed[k] for k in range(builder.order)],
-            [self.seen[k] for k in range(builder.order)],
-            oddities,
-        )
+        oddities["duplicate"] = (self.builder.duplicates, self.builder.first_duplicate)
+        return *self.builder.finish(), [self.seen[k] for k in range(self.builder.order)], oddities
 
     cdef inline void note(self, int kind) noexcept nogil:
         if self.oddities[kind] == 0:

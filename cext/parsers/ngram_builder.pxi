@@ -69,6 +69,16 @@ cdef class Builder:
         self.spellings, self.offsets = np.zeros(1, np.uint8), np.zeros(1, np.uint32)
         self.grow_vocabulary(0)
 
+    cdef tuple finish(self):
+        """The tables, the vocabulary's arrays, and how many n-grams each table lists."""
+        count = self.used[0]
+        offsets = np.array(self.offsets[: count + 1])
+        return (
+            [self.arrays[0][:count], *self.arrays[1:]],
+            (np.array(self.spellings)[: offsets[count]], offsets, np.asarray(self.index)),
+            [self.listed[k] for k in range(self.order)],
+        )
+
     cdef allocate(self, int k, int64_t size):
         stride = TOP_STRIDE if 0 < k == self.order - 1 else FULL_STRIDE
         self.arrays[k] = np.zeros((size, stride), np.uint32)

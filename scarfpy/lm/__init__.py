@@ -1,0 +1,1 @@
+"""Estimating and mixing back-off n-gram LMs."""
