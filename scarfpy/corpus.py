@@ -12,6 +12,7 @@ from scarfpy.checks.ids import explain_ids
 from scarfpy.checks.times import check_span
 from scarfpy.data.folding import fold_lattice, fold_stream, fold_word
 from scarfpy.data.lattice import Lattice
+from scarfpy.data.reading import Reading
 from scarfpy.data.stream import Stream
 from scarfpy.data.types import FRAME_SHIFT, PathLike
 from scarfpy.data.utterance import Utterance
@@ -106,6 +107,10 @@ class Corpus:
         ]
         self._sides = [side for side in sides if side.source is not None]
         self._warned: set[str] = set()
+
+    @property
+    def reading(self) -> Reading:
+        return Reading(self.fold_case, self.frame_shift, self.non_words)
 
     def __iter__(self) -> Iterator[Utterance]:
         return self.survey(None)

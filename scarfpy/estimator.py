@@ -1,7 +1,7 @@
 """A scikit-learn estimator over `train` and `decode`."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from scarfpy.crf.learn.penalties import Penalty
+from scarfpy.crf.learn.settings import Settings
 from scarfpy.crf.learn.train import train
 from scarfpy.crf.search.batch import decode
 from scarfpy.data.alignment import edit_distance
@@ -29,6 +30,7 @@ _NO_NON_WORDS = NonWords(frozenset(), brackets=False)
 Texts = Sequence[Sequence[str]]
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class SegmentalCRF(BaseEstimator):
     """`X` is a list of Utterances or Lattices, and `y` a list of word sequences.
 
@@ -40,42 +42,22 @@ class SegmentalCRF(BaseEstimator):
     The other parameters are those of `train`. The fitted Model is `model_`.
     """
 
-    def __init__(
-        self,
-        *,
-        max_length: int | None = None,
-        lm: NgramModel | None = None,
-        extra_lms: Mapping[str, NgramModel] | None = None,
-        lexicons: Mapping[str, Lexicon] | None = None,
-        features: Mapping[str, str] | None = None,
-        generators: Mapping[str, Generator] | None = None,
-        drop: Sequence[str] = (),
-        numerator: str | None = None,
-        objective: str = "likelihood",
-        risk: str = "frames",
-        mixture: str | None = None,
-        optimizer: str = "rprop",
-        iterations: int | None = None,
-        l1: Penalty = None,
-        l2: Penalty = None,
-        threads: int | None = None,
-    ) -> None:
-        self.max_length = max_length
-        self.lm = lm
-        self.extra_lms = extra_lms
-        self.lexicons = lexicons
-        self.features = features
-        self.generators = generators
-        self.drop = drop
-        self.numerator = numerator
-        self.objective = objective
-        self.risk = risk
-        self.mixture = mixture
-        self.optimizer = optimizer
-        self.iterations = iterations
-        self.l1 = l1
-        self.l2 = l2
-        self.threads = threads
+    max_length: int | None = None
+    lm: NgramModel | None = Settings.lm
+    extra_lms: Mapping[str, NgramModel] | None = Settings.extra_lms
+    lexicons: Mapping[str, Lexicon] | None = Settings.lexicons
+    features: Mapping[str, str] | None = Settings.features
+    generators: Mapping[str, Generator] | None = None
+    drop: Collection[str] = Settings.drop
+    numerator: str | None = Settings.numerator
+    objective: str = Settings.objective
+    risk: str = Settings.risk
+    mixture: str | None = Settings.mixture
+    optimizer: str = Settings.optimizer
+    iterations: int | None = Settings.iterations
+    l1: Penalty = Settings.l1
+    l2: Penalty = Settings.l2
+    threads: int | None = Settings.threads
 
     def fit(self, X: Sequence[Any], y: Texts | None = None) -> "SegmentalCRF":
         """Without `y`, the utterances' own transcripts serve."""

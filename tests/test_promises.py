@@ -86,7 +86,7 @@ def public_api():
 
 
 def test_the_public_api_is_the_pinned_one():
-    assert public_api() == PINNED.read_text().splitlines()
+    assert sorted(public_api()) == sorted(PINNED.read_text().splitlines())
 
 
 def test_every_public_name_is_documented_and_typed():

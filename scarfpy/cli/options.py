@@ -8,9 +8,9 @@ from typing import Any
 
 import click
 
-from scarfpy.cli.flags import Command, named_numbers, named_texts, options
+from scarfpy.cli.flags import Command, named_numbers, named_texts
 from scarfpy.cli.inputs import Inputs
-from scarfpy.crf.compile.graph import MAX_ARCS
+from scarfpy.cli.settings import setting_options
 from scarfpy.crf.model import Model
 from scarfpy.crf.search.batch import as_model
 from scarfpy.features.names import split_component
@@ -28,26 +28,8 @@ extra_lm_option = click.option(
     callback=named_texts,
     help="A further LM, whose feature is NAME.lm. Repeatable.",
 )
-features_option = click.option(
-    "--features",
-    metavar="NAME=LIST",
-    multiple=True,
-    callback=named_texts,
-    help="A stream's features, among existence:N, expectation:N, levenshtein and agreement.",
-)
-search_options = options(
-    click.option("--beam", type=float, help="Prune arcs this far below the best path."),
-    click.option("--min-posterior", type=float, help="Prune arcs with a lower posterior."),
-    click.option(
-        "--max-arcs",
-        type=click.IntRange(1),
-        default=MAX_ARCS,
-        show_default=True,
-        help="Refuse an utterance whose search graph is larger.",
-    ),
-    click.option("--threads", type=click.IntRange(1, 1024), help="Default: one for each core."),
-    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
-)
+features_option = setting_options("features")
+search_options = setting_options("beam", "min_posterior", "max_arcs", "threads", "scheduler")
 
 
 def read_model(path: str) -> Model:
@@ -104,11 +86,11 @@ def model_options(function: Command) -> Command:
         changes = {k: v for path in files for k, v in read_model(path).weights.items()} | weight
         stored = Model.load(model) if model else Model({})
         chosen = as_model(stored, changes)
-        if stored.settings["training"]:
+        if stored.typed.trained:
             features = {split_component(name)[2] for name in stored.weights} | stored.weights.keys()
             for name in sorted(changes.keys() - features)[:5]:
                 log.warning("the model has no weight named '%s'; adding it", name)
-        read_as = {name: chosen.settings[name] for name in ("fold_case", "frame_shift")}
+        read_as = {"fold_case": chosen.typed.fold_case, "frame_shift": chosen.typed.frame_shift}
         inputs = inputs.defaults(non_words=chosen.non_words, **read_as)
         return function(chosen=Chosen(chosen, inputs, extra_lms), **rest)
 

@@ -8,19 +8,12 @@ import click
 from click.core import ParameterSource
 
 from scarfpy.cli.failures import Failures
-from scarfpy.cli.flags import named_numbers
 from scarfpy.cli.guard import keeps_inputs
 from scarfpy.cli.input_flags import input_options
 from scarfpy.cli.inputs import Inputs
-from scarfpy.cli.options import (
-    extra_lm_option,
-    features_option,
-    read_model,
-    search_options,
-)
-from scarfpy.crf.compile.numerators import MODES
-from scarfpy.crf.learn.optimisers import OPTIMISERS
-from scarfpy.crf.learn.train import RISKS, train
+from scarfpy.cli.options import extra_lm_option, read_model
+from scarfpy.cli.settings import setting_options
+from scarfpy.crf.learn.train import train
 from scarfpy.errors import ScarfError
 from scarfpy.formats.common.output import check_writable
 
@@ -32,49 +25,12 @@ _NEEDS = [
 ]
 
 
-def _names(*flags: str, help: str) -> Any:
-    return click.option(*flags, metavar="NAME", multiple=True, help=f"{help} Repeatable.")
-
-
-def _penalty(flag: str, help: str) -> Any:
-    callback = named_numbers(optional_name=True)
-    return click.option(flag, metavar="[GROUP=]VALUE", multiple=True, callback=callback, help=help)
-
-
 @click.command("train", context_settings={"show_default": True})
 @keeps_inputs("output", in_place=("init",))
 @input_options(training=True)
 @click.option("-o", "--output", required=True, metavar="MODEL", help="Where to write the model.")
 @extra_lm_option
-@features_option
-@_names("--generator", "generators", help="An installed feature generator.")
-@_names("--lexicalise", help="Give this annotation a weight for each word too.")
-@_names("--drop", help="Leave out this annotation, feature or group.")
-@click.option("--local-lm", is_flag=True, help="Train a weight on each arc of the LM.")
-@click.option(
-    "--numerator", type=click.Choice(MODES), help="Default: oracle, or given with --numerators."
-)
-@click.option("--bias-reversal/--no-bias-reversal", default=True, help="For the augment numerator.")
-@click.option("--merge", is_flag=True, help="Merge arcs with the same word, start and end.")
-@click.option("--objective", type=click.Choice(["likelihood", "risk"]), default="likelihood")
-@click.option("--risk", type=click.Choice(RISKS), default="frames", help="For --objective risk.")
-@click.option("--mixture", metavar="word:N|sentence:N", help="A mixture of N models.")
-@click.option("--optimizer", type=click.Choice(list(OPTIMISERS)), default="rprop")
-@click.option("--iterations", type=click.IntRange(0), help="Default: until the loss settles.")
-@_penalty("--l1", "L1 penalty of a group, or of all per-unit and per-word weights. Default: 0.")
-@_penalty("--l2", "L2 penalty, likewise. Default: 10 on per-unit and per-word weights.")
-@click.option("--tune", is_flag=True, help="Tune each group's L2 penalty on the held-out set.")
-@click.option(
-    "--clamp",
-    metavar="NAME=VALUE",
-    multiple=True,
-    callback=named_numbers(),
-    help="Hold a weight at this value. Repeatable.",
-)
-@click.option("--init", metavar="MODEL", help="Start from this model or weights file.")
-@search_options
-@click.option("--cache", metavar="DIR", envvar="SCARFPY_CACHE", help="Keep composed graphs here.")
-@click.option("--resume", is_flag=True, help="Go on from MODEL.checkpoint.")
+@setting_options()
 def command(
     inputs: Inputs, output: str, extra_lms: dict[str, str], init: str | None, **settings: Any
 ) -> None:

@@ -1,8 +1,9 @@
 """A trained model, and its file."""
 
 import json
+import typing
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -16,18 +17,44 @@ from scarfpy.formats.common.arrayfile import load_arrays, save_arrays
 KIND = "model"
 VERSION = 1
 
-_SETTINGS: dict[str, tuple[type | tuple[type, ...], Any]] = {
-    "non_words": (list, sorted(NON_WORDS.labels)),
-    "bracketed_non_words": (bool, True),
-    "fold_case": (bool, False),
-    "frame_shift": ((int, float), FRAME_SHIFT),
-    "merge": (bool, False),
-    "generators": (list, []),
-    "annotations": (list, []),  # those that nearly every training lattice had
-    "local_lm": (str, ""),  # the fingerprint of the LM whose arcs have weights
-    "calibration": (list, []),
-    "training": (dict, {}),
-}
+
+@dataclass(frozen=True)
+class ModelSettings:
+    """What decoding must share with training. `Model.settings` is the same as a mapping."""
+
+    non_words: list[str] = field(default_factory=lambda: sorted(NON_WORDS.labels))
+    bracketed_non_words: bool = True
+    fold_case: bool = False
+    frame_shift: float = FRAME_SHIFT
+    merge: bool = False
+    generators: list[str] = field(default_factory=list)
+    annotations: list[str] = field(default_factory=list)
+    """Those that nearly every training lattice had."""
+    local_lm: str = ""
+    """The fingerprint of the LM whose arcs have weights."""
+    calibration: list[float] = field(default_factory=list)
+    training: dict[str, Any] = field(default_factory=dict)
+    """A record of the run; empty for weights that were typed."""
+
+    def __post_init__(self) -> None:
+        for declared in fields(self):
+            value = getattr(self, declared.name)
+            expected: Any = typing.get_origin(declared.type) or declared.type
+            if not isinstance(value, int | float if expected is float else expected):
+                raise ScarfError(f"the model's setting {declared.name} cannot be {value!r}")
+
+    @classmethod
+    def of(cls, mapping: Mapping[str, Any]) -> "ModelSettings":
+        return cls(**{f.name: mapping[f.name] for f in fields(cls) if f.name in mapping})
+
+    @property
+    def trained(self) -> bool:
+        return bool(self.training)
+
+    @property
+    def lms(self) -> Sequence[str]:
+        """The features of the LMs that it was trained with."""
+        return self.training.get("lms", ())
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,16 +69,17 @@ class Model:
     history: Sequence[Mapping[str, float]] = ()
 
     def __post_init__(self) -> None:
-        settings = {name: default for name, (_, default) in _SETTINGS.items()} | dict(self.settings)
-        for name, (expected, _) in _SETTINGS.items():
-            if not isinstance(settings[name], expected):
-                raise ScarfError(f"the model's setting {name} cannot be {settings[name]!r}")
+        settings = asdict(ModelSettings.of(self.settings)) | dict(self.settings)
         object.__setattr__(self, "settings", json.loads(json.dumps(settings)))
         object.__setattr__(self, "weights", checked_weights(self.weights))
 
     @property
+    def typed(self) -> ModelSettings:
+        return ModelSettings.of(self.settings)
+
+    @property
     def non_words(self) -> NonWords:
-        return NonWords(frozenset(self.settings["non_words"]), self.settings["bracketed_non_words"])
+        return NonWords(frozenset(self.typed.non_words), self.typed.bracketed_non_words)
 
     def save(self, path: PathLike) -> None:
         meta = {"names": list(self.weights), "settings": self.settings, "history": self.history}

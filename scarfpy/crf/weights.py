@@ -9,7 +9,7 @@ import numpy as np
 from scarfpy._ext.search import take
 from scarfpy.data.types import Array
 from scarfpy.errors import ScarfError
-from scarfpy.features.names import BIAS, LOCAL_LM, group_of, split_component
+from scarfpy.features.names import BIAS, is_lm_feature, split_component
 
 
 class Mixture(NamedTuple):
@@ -24,10 +24,6 @@ class Mixture(NamedTuple):
 
     def take(self, columns: Array) -> "Mixture":
         return Mixture(self.kind, [take(row, columns) for row in self.rows], self.bias)
-
-
-def is_lm_feature(name: str) -> bool:
-    return name.rpartition(".")[2] in ("lm", "lm_oov") or group_of(name) == LOCAL_LM
 
 
 def checked_weights(weights: Mapping[str, float]) -> dict[str, float]:

@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from scarfpy.crf.compile.numerators import MODES
-from scarfpy.crf.learn.optimisers import OPTIMISERS
-from scarfpy.crf.learn.train import RISKS
+from scarfpy.crf.learn.settings import TOML_TYPES
 from scarfpy.detectors.core.dataset import LAYOUT
 from scarfpy.detectors.core.fitted import load_detector
 from scarfpy.detectors.core.kinds import find_kind, kind_name
@@ -26,27 +25,8 @@ from scarfpy.formats.common.text import read_lines
 FITTING_SPLITS = ("train", "dev")
 
 _ONE_OF: Any = Literal
-_SEARCH: dict[str, Any] = {"beam": float, "min_posterior": float, "max_arcs": int}
-TRAIN = _SEARCH | {
-    "features": dict[str, str],
-    "generators": tuple[str, ...],
-    "lexicalise": tuple[str, ...],
-    "drop": tuple[str, ...],
-    "local_lm": bool,
-    "numerator": _ONE_OF[tuple(mode for mode in MODES if mode != "given")],
-    "bias_reversal": bool,
-    "merge": bool,
-    "objective": Literal["likelihood", "risk"],
-    "risk": _ONE_OF[RISKS],
-    "mixture": str,
-    "optimizer": _ONE_OF[tuple(OPTIMISERS)],
-    "iterations": int,
-    "l1": float | dict[str, float],
-    "l2": float | dict[str, float],
-    "tune": bool,
-    "clamp": dict[str, float],
-    "init": str,
-}
+_SEARCH = {name: TOML_TYPES[name] for name in ("beam", "min_posterior", "max_arcs")}
+TRAIN = TOML_TYPES | {"numerator": _ONE_OF[tuple(mode for mode in MODES if mode != "given")]}
 DECODE = _SEARCH | {
     "weights": dict[str, float],
     "confidences": bool,

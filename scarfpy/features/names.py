@@ -9,6 +9,7 @@ _FAMILIES = {
     **dict.fromkeys(["match", "sub", "del", "ins"], "levenshtein"),
 }
 _COMPONENT = re.compile(r"(word|sentence)([1-9][0-9]{0,2})/(.+)")
+_LOCAL_LM_KINDS = ("lm.arc:", "lm.backoff:")
 
 LOCAL_LM = "lm.local"
 BIAS = "<bias>"
@@ -39,7 +40,7 @@ def group_of(name: str) -> str:
     name = split_component(name)[2]
     if ":" not in name:
         return name
-    if name.startswith(("lm.arc:", "lm.backoff:")):
+    if name.startswith(_LOCAL_LM_KINDS):
         return LOCAL_LM
     parts = split_stream(name)
     return f"{parts[0]}.{parts[1]}" if parts else name.partition(":")[0] + ":w"
@@ -49,3 +50,31 @@ def covers(pattern: str, group: str) -> bool:
     """A pattern is a group, or a stream's name for all of that stream's groups."""
     stream, _, family = group.rpartition(".")
     return pattern == group or (pattern == stream and family in (*_FAMILIES.values(), "agreement"))
+
+
+def is_sparse(name: str) -> bool:
+    """Whether a weight is one of many in its group."""
+    return ":" in name
+
+
+def is_local_lm(name: str) -> bool:
+    return split_component(name)[2].startswith(_LOCAL_LM_KINDS)
+
+
+def is_lm_feature(name: str) -> bool:
+    return name.rpartition(".")[2] in ("lm", "lm_oov") or group_of(name) == LOCAL_LM
+
+
+def extra_lm_of(name: str) -> str | None:
+    """`news.lm` is the score of the further LM `news`."""
+    return name[:-3] if name.endswith(".lm") and not is_sparse(name) else None
+
+
+def lexicalised_of(name: str) -> str | None:
+    """`am:the` is the lexicalised form of `am`."""
+    return name.partition(":")[0] if is_sparse(name) and not split_stream(name) else None
+
+
+def order_of(units: str) -> int:
+    """`K+AE`, the last part that `split_stream` gives, is of order 2."""
+    return units.count("+") + 1

@@ -12,7 +12,7 @@ from scarfpy.features.baseline import Agreement, baseline
 from scarfpy.features.existence import Existence
 from scarfpy.features.expectation import Expectation
 from scarfpy.features.levenshtein import Levenshtein
-from scarfpy.features.names import split_stream, stream_of
+from scarfpy.features.names import lexicalised_of, order_of, split_stream, stream_of
 from scarfpy.features.ngrams import MAX_ORDER
 from scarfpy.features.protocol import Generator
 
@@ -138,9 +138,9 @@ def for_names(
         if parts := split_stream(name):
             stream, family, units = parts
             orders = streams.setdefault(stream, {})
-            orders[family] = max(orders.get(family, 1), min(units.count("+") + 1, MAX_ORDER))
-        elif ":" in name:
-            lexicalised.add(name.partition(":")[0])
+            orders[family] = max(orders.get(family, 1), min(order_of(units), MAX_ORDER))
+        elif (plain := lexicalised_of(name)) is not None:
+            lexicalised.add(plain)
 
     annotated = {name for utterance in sample for name in utterance.lattice.annotations}
     given = {name for utterance in sample for name in utterance.streams}

@@ -8,7 +8,7 @@ import numpy as np
 
 from scarfpy.data.types import Array
 from scarfpy.errors import ScarfError
-from scarfpy.features.names import covers, group_of
+from scarfpy.features.names import covers, group_of, is_sparse
 
 log = logging.getLogger(__name__)
 
@@ -17,11 +17,6 @@ _FACTORS = (0.1, 0.3, 3.0, 10.0)
 
 Penalty = float | Mapping[str, float] | None
 """By group or stream name. A number, or the key "", is for all per-unit and per-word groups."""
-
-
-def is_sparse(name: str) -> bool:
-    """Whether a weight is one of many in its group."""
-    return ":" in name
 
 
 def by_weight(penalty: Penalty, names: Sequence[str], default: Array) -> Array:

@@ -15,10 +15,10 @@ from scarfpy.crf.learn.iterations import Progress, Run, signature_of
 from scarfpy.crf.learn.optimisers import Problem, State
 from scarfpy.crf.learn.penalties import Penalty
 from scarfpy.crf.learn.training_set import Compiled
-from scarfpy.crf.weights import Layout, is_lm_feature
+from scarfpy.crf.weights import Layout
 from scarfpy.data.types import Array, PathLike
 from scarfpy.errors import ScarfError
-from scarfpy.features.names import BIAS, group_of, split_component
+from scarfpy.features.names import BIAS, group_of, is_lm_feature, split_component
 
 log = logging.getLogger(__name__)
 

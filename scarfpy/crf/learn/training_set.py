@@ -16,7 +16,7 @@ from scarfpy.crf.weights import Layout, Mixture
 from scarfpy.data.types import Array, PathLike
 from scarfpy.data.utterance import Utterance
 from scarfpy.errors import OnError, ScarfError, report
-from scarfpy.features.names import covers, group_of
+from scarfpy.features.names import covers, group_of, is_sparse
 from scarfpy.progress import progress
 
 log = logging.getLogger(__name__)
@@ -106,7 +106,7 @@ class Compiled:
                 log.warning("--drop %s matches no feature", pattern)
         gone = {group for group in distinct if any(covers(pattern, group) for pattern in drop)}
         kept = (name for name, group in groups.items() if group not in gone and name not in drop)
-        return sorted(kept, key=lambda name: (":" in name, name))
+        return sorted(kept, key=lambda name: (is_sparse(name), name))
 
     def spread(self, name: str) -> float:
         """A typical magnitude of the feature where it is not zero."""

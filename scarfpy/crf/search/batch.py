@@ -107,7 +107,7 @@ def decode(
 
     A bad utterance goes to `on_error`; without one it raises UtteranceError.
     """
-    trained = model.weights if isinstance(model, Model) and model.settings["training"] else {}
+    trained = model.weights if isinstance(model, Model) and model.typed.trained else {}
     model = as_model(model, weights)
     lms, pruning = Grammar.name_lms(lm, extra_lms), Pruning(beam, min_posterior)
     request = Request(nbest, confidences, consensus, network, posteriors, expand, gradient)

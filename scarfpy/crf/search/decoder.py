@@ -25,7 +25,7 @@ from scarfpy.data.utterance import Utterance
 from scarfpy.data.words import NonWords
 from scarfpy.errors import ScarfError, UtteranceError, advise
 from scarfpy.features import selection
-from scarfpy.features.names import LOCAL_LM, group_of, split_component, stream_of
+from scarfpy.features.names import extra_lm_of, is_local_lm, is_sparse, split_component, stream_of
 from scarfpy.features.protocol import Generator, Observations
 
 log = logging.getLogger(__name__)
@@ -102,12 +102,12 @@ class Decoder:
     ) -> None:
         self.layout = Layout(list(model.weights))
         self.mixture = self.layout.mixture(np.array(list(model.weights.values())))
-        self.calibration = model.settings["calibration"]
+        self.calibration = model.typed.calibration
         used = {split_component(k)[2] for k, v in model.weights.items() if v or every_feature}
         local = _check_lms(model, used, lms)
         _check_annotations(model, used, sample)
         chosen = selection.for_names(used, sample, lexicons, "lm" in lms)
-        chosen += selection.find_generators(model.settings["generators"], generators).values()
+        chosen += selection.find_generators(model.typed.generators, generators).values()
         grammar = Grammar(lms, local, max_arcs=max_arcs)
         if any(f"{name}_oov" in used for name in lms):
             chosen.append(grammar.unknown_words)
@@ -116,7 +116,7 @@ class Decoder:
             grammar,
             lexicons,
             model.non_words if non_words is None else non_words,
-            model.settings["merge"],
+            model.typed.merge,
         )
 
     def prune(self, pruning: Pruning) -> Pruner | None:
@@ -191,14 +191,13 @@ class Decoder:
 def _check_lms(model: Model, used: set[str], lms: Mapping[str, NgramModel]) -> bool:
     """Whether the LM's own arcs have weights."""
     for name in used - lms.keys():
-        if name.endswith(".lm") and ":" not in name and name not in model.settings["annotations"]:
-            raise ScarfError(f"the model needs a further LM; give --extra-lm {name[:-3]}=FILE")
-    record = model.settings["training"]
-    if "lm" in used and "lm" not in lms and "lm" in record.get("lms", ()):
+        if (extra := extra_lm_of(name)) and name not in model.typed.annotations:
+            raise ScarfError(f"the model needs a further LM; give --extra-lm {extra}=FILE")
+    if "lm" in used and "lm" not in lms and "lm" in model.typed.lms:
         # The lattices' own scores would stand in, and count twice.
         raise ScarfError("the model needs an LM, as it was trained with one; give --lm")
-    local = any(name.startswith("lm.") and group_of(name) == LOCAL_LM for name in used)
-    expected = model.settings["local_lm"]
+    local = any(map(is_local_lm, used))
+    expected = model.typed.local_lm
     if local and ("lm" not in lms or (expected and lms["lm"].fingerprint != expected)):
         raise ScarfError(
             "the model has weights on the arcs of the LM it was trained with (--local-lm); give "
@@ -216,7 +215,7 @@ def _check_annotations(model: Model, used: set[str], sample: Sequence[Utterance]
     present = {name for utterance in sample for name in utterance.lattice.annotations}
     if present & {"lm", "lattice_lm"}:
         present |= {"lm", "lattice_lm"}
-    for name in used.intersection(model.settings["annotations"]) - present:
+    for name in used.intersection(model.typed.annotations) - present:
         if name not in ("baseline", "lm") and stream_of(name) is None:
             raise ScarfError(
                 f"the model needs the annotation '{name}', which these lattices lack; give "
@@ -235,6 +234,6 @@ def warn_of_unknown_names(
     if "lm" in lms and any("lm" in utterance.lattice.annotations for utterance in sample):
         known.add("lattice_lm")
     for name in sorted(used - known):
-        if ":" not in name and stream_of(name) is None:
+        if not is_sparse(name) and stream_of(name) is None:
             remedy = advise(name, sorted(known - {"<bias>"}))
             log.warning("no feature is named '%s', so its weight does nothing; %s", name, remedy)

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 
 from scarfpy.evaluation.report import charts
 from scarfpy.evaluation.report.page import el, table
-from scarfpy.features.names import group_of
+from scarfpy.features.names import group_of, is_sparse
 
 _CURVES = {"loss": "Training loss", "dev_wer": "Held-out WER %", "active": "Active features"}
 _EXTREMES = 5
@@ -30,7 +30,7 @@ def weights_by_group(weights: Mapping[str, float]) -> Iterator[Element]:
     groups: dict[str, dict[str, float]] = {}
     for name, value in weights.items():
         groups.setdefault(group_of(name), {})[name] = value
-    single = {n: v for group in groups.values() for n, v in group.items() if ":" not in n}
+    single = {n: v for group in groups.values() for n, v in group.items() if not is_sparse(n)}
     families = {g: members for g, members in groups.items() if not members.keys() <= single.keys()}
     if weights:
         yield el("h2", "Weights by group")

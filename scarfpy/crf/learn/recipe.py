@@ -1,0 +1,93 @@
+"""What the first few utterances and the settings say should be compiled."""
+
+import logging
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+from scarfpy.crf.compile.compiler import Compiler
+from scarfpy.crf.compile.graph import Grammar
+from scarfpy.crf.learn.settings import Settings
+from scarfpy.crf.search.decoder import Decoder, Pruning
+from scarfpy.data.ngram import NgramModel
+from scarfpy.data.utterance import Utterance
+from scarfpy.data.words import NonWords
+from scarfpy.errors import ScarfError
+from scarfpy.features import selection
+from scarfpy.features.names import covers, group_of
+from scarfpy.features.protocol import Generator
+
+log = logging.getLogger(__name__)
+
+
+class Recipe(NamedTuple):
+    compiler: Compiler
+    streams: dict[str, selection.Orders]
+    generators: dict[str, Generator]
+    """The user's own."""
+    drop: frozenset[str]
+
+
+def choose_recipe(
+    settings: Settings,
+    sample: Sequence[Utterance],
+    lms: Mapping[str, NgramModel],
+    non_words: NonWords,
+) -> Recipe:
+    lexicons, wanted = settings.lexicons or {}, settings.generators
+    numerator = _numerator(settings.numerator, sample)
+    drop = frozenset([*settings.drop, "lattice_posterior"])
+    if numerator == "augment":
+        _refuse_annotations(sample, drop, settings.lexicalise)
+    streams = selection.choose_orders(sample, lexicons, settings.features or {})
+    own = selection.find_generators(wanted, wanted if isinstance(wanted, Mapping) else {})
+    chosen = selection.for_training(sample, lexicons, streams, settings.lexicalise, "lm" in lms)
+    grammar = Grammar(lms, settings.local_lm, not settings.edge_risk, settings.max_arcs)
+    prune = None
+    if pruning := Pruning(settings.beam, settings.min_posterior):
+        prune = Decoder(settings.start, sample, lms, lexicons, own, non_words).prune(pruning)
+    compiler = Compiler(
+        [*chosen, grammar.unknown_words, *own.values()],
+        grammar,
+        lexicons,
+        non_words,
+        merge=settings.merge or numerator == "augment",
+        numerator=numerator,
+        reverse_bias=settings.bias_reversal,
+        risk=settings.risk.removeprefix("edge-") if settings.objective == "risk" else None,
+        prune=prune,
+        cache=settings.cache,
+    )
+    return Recipe(compiler, streams, own, drop)
+
+
+def _numerator(asked: str | None, sample: Sequence[Utterance]) -> str:
+    if not sample:
+        raise ScarfError("there is no utterance to train on; check the inputs")
+    has = {
+        name: any(getattr(utterance, name) is not None for utterance in sample)
+        for name in ("text", "alignment", "numerator")
+    }
+    mode = asked or ("given" if has["numerator"] else "oracle")
+    if mode == "given" and not has["numerator"]:
+        raise ScarfError("the given numerator needs its lattices; give --numerators")
+    if mode == "augment" and not has["alignment"]:
+        raise ScarfError("the augment numerator needs forced alignments; give --alignments")
+    if mode != "given" and not has["text"]:
+        raise ScarfError("training needs transcripts; give --text")
+    if mode != "augment" and has["alignment"]:
+        log.warning("the alignments are not used; they serve --numerator augment")
+    return mode
+
+
+def _refuse_annotations(
+    sample: Sequence[Utterance], drop: Collection[str], lexicalise: Collection[str]
+) -> None:
+    names = {name for utterance in sample for name in utterance.lattice.annotations}
+    left = {group_of(name) for name in names if name not in drop}
+    left = {group for group in left if not any(covers(pattern, group) for pattern in drop)}
+    if left or set(lexicalise) & names:
+        flags = " ".join(f"--drop {name}" for name in sorted(left)) or "no --lexicalise"
+        raise ScarfError(
+            "the arcs that the augment numerator adds have no annotations, so the model would "
+            f"learn to spot them by that; use {flags}"
+        )
