@@ -12,6 +12,7 @@ from scarfpy.data.types import FRAME_SHIFT
 from scarfpy.data.words import NON_WORDS, NonWords
 from scarfpy.formats.common.text import normalize
 from scarfpy.formats.lattices.reading import READ_FORMATS
+from scarfpy.text.normalizer import FORMS
 
 Command = Callable[..., Any]
 
@@ -91,6 +92,17 @@ def frame_shift_option(default: float | None = FRAME_SHIFT) -> Callable[[Command
 def fold_case_option(default: bool | None = False) -> Callable[[Command], Command]:
     help = "Read all words in lower case."
     return click.option("--fold-case", is_flag=True, default=default, help=help)
+
+
+def normalize_option(default: str | None = "none") -> Callable[[Command], Command]:
+    return click.option(
+        "--normalize",
+        type=click.Choice(FORMS),
+        default=default,
+        show_default=False,
+        help="The form in which words are compared: `english` is Whisper's, and `basic` drops "
+        "case and punctuation in any script. Default: none.",
+    )
 
 
 def non_words_option(default: NonWords | None = NON_WORDS) -> Callable[[Command], Command]:
