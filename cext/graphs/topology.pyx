@@ -3,6 +3,15 @@
 import numpy as np
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdlib cimport free
+from libc.string cimport memset
+
+from buffer cimport Buffer, reserve
+
+ctypedef struct Arrival:  # an arc taken while spelling a text
+    int32_t arc, count  # the words spelled after it
+    int64_t earlier  # the arrival before it at the same state
+    int64_t origin, to  # places
 
 
 def order_states(const int32_t[::1] source, const int32_t[::1] target, int n_states,
@@ -112,36 +121,58 @@ def spell(const int32_t[::1] source, const int32_t[::1] target, const int32_t[::
 
     The lattice must be in normal form. Each such path uses exactly one sequence of these pairs.
     """
-    cdef Py_ssize_t n_arcs = source.shape[0], length = text.shape[0], i, p, n = 0
-    cdef Py_ssize_t n_states = target[n_arcs - 1] + 1
-    cdef int32_t ahead
-    # 1: reachable, 2: on a complete path. Each state is reached only within low .. high.
-    cdef uint8_t[:, ::1] seen = np.zeros((n_states, length + 1), np.uint8)
-    cdef int32_t[::1] low = np.full(n_states, length + 1, np.int32)
-    cdef int32_t[::1] high = np.full(n_states, -1, np.int32)
-    with nogil:
-        seen[0, 0], low[0], high[0] = 1, 0, 0
-        for i in range(n_arcs):
-            ahead = label[i] >= 0
-            for p in range(low[source[i]], high[source[i]] + 1):
-                if seen[source[i], p] and (not ahead or (p < length and text[p] == label[i])):
-                    seen[target[i], p + ahead] = 1
-                    low[target[i]] = min(low[target[i]], p + ahead)
-                    high[target[i]] = max(high[target[i]], p + ahead)
-                    n += 1
-    pairs = np.empty((n, 2), np.int32)
-    cdef int32_t[:, ::1] pair = pairs
-    n = 0
-    with nogil:
-        seen[n_states - 1, length] *= 2
-        for i in range(n_arcs - 1, -1, -1):
-            ahead = label[i] >= 0
-            for p in range(low[source[i]], high[source[i]] + 1):
-                if seen[source[i], p] and (not ahead or (p < length and text[p] == label[i])):
-                    if seen[target[i], p + ahead] == 2:
-                        seen[source[i], p], pair[n, 0], pair[n, 1] = 2, i, p
-                        n += 1
-    return pairs[:n][::-1]
+    cdef Py_ssize_t n_arcs = source.shape[0], length = text.shape[0], i = 0, k, at, n = 0, used = 1
+    cdef Py_ssize_t n_states = target[n_arcs - 1] + 1, state, begin = 0, arc, n_places = 0
+    cdef int32_t p
+    # The most words after each state; its latest arrival; where each count was last given a place.
+    cdef int32_t[::1] most = np.zeros(n_states, np.int32)
+    cdef int64_t[::1] latest = np.full(n_states, -1, np.int64), place = np.full(length + 1, -1, np.int64)
+    cdef Buffer memory[2]
+    cdef Arrival *arrivals
+    cdef int32_t *counts = NULL  # by place, a (state, count of words) that some path reaches
+    cdef uint8_t[::1] alive
+    cdef int32_t[:, ::1] pair
+    memset(memory, 0, sizeof(memory))
+    try:
+        with nogil:
+            for arc in range(n_arcs - 1, -1, -1):
+                most[source[arc]] = max(most[source[arc]], most[target[arc]] + (label[arc] >= 0))
+            arrivals = <Arrival *>reserve(&memory[0], sizeof(Arrival))
+            arrivals[0], latest[0] = Arrival(-1, 0, -1, 0, 0), 0
+            for state in range(n_states):
+                begin, at = n_places, latest[state]
+                counts = <int32_t *>reserve(&memory[1], 4 * (begin + length + 1))
+                while at >= 0:
+                    p = arrivals[at].count
+                    if place[p] < begin:
+                        place[p], counts[n_places] = n_places, p
+                        n_places += 1
+                    arrivals[at].to, at = place[p], arrivals[at].earlier
+                while i < n_arcs and source[i] == state:
+                    arrivals = <Arrival *>reserve(&memory[0], (used + n_places - begin) * sizeof(Arrival))
+                    for k in range(begin, n_places):
+                        p = counts[k]
+                        if label[i] >= 0 and (p == length or text[p] != label[i]):
+                            continue
+                        p += label[i] >= 0
+                        if p + most[target[i]] >= length:
+                            arrivals[used] = Arrival(i, p, latest[target[i]], k, -1)
+                            latest[target[i]] = used
+                            used += 1
+                    i += 1
+        alive = np.zeros(n_places, np.uint8)
+        pair = pairs = np.empty((used, 2), np.int32)
+        if place[length] >= begin:
+            alive[place[length]] = 1
+        for at in range(used - 1, 0, -1):
+            if alive[arrivals[at].to]:
+                alive[arrivals[at].origin] = 1
+                pair[n, 0], pair[n, 1] = arrivals[at].arc, counts[arrivals[at].origin]
+                n += 1
+    finally:
+        free(memory[0].data)
+        free(memory[1].data)
+    return pairs[:n][np.lexsort((-pairs[:n, 1], pairs[:n, 0]))]
 
 
 def is_normal(const int32_t[::1] source, const int32_t[::1] target, const int32_t[::1] word,

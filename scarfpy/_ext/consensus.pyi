@@ -7,6 +7,8 @@ def align(
     start: Array,
     end: Array,
     share: Array,
+    entering: Array,
     slots: Array,
     n_words: int,
-) -> tuple[float, Array]: ...
+    width: int,
+) -> tuple[float, float, Array, Array]: ...

@@ -8,15 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from scarfpy._ext import edit
+from scarfpy.data.band import Arcs, most_to_finish
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.types import Array
 from scarfpy.data.words import NON_WORDS, NonWords, spoken_words
 from scarfpy.errors import ScarfError, UtteranceError
 
-BLOCK_CELLS = 2**22
-"""A table with more cells than this is filled a block at a time, at twice the work."""
+SMALL_CELLS = 2**15
+"""A table of no more cells than this is filled whole."""
+BLOCK_CELLS = 2**23
+"""If more cells than this may lie on a best alignment, they are filled twice, a block at a time."""
 MAX_CELLS = 2**26
-"""The cells held at once, of 16 bytes each. Two sequences of 100,000 words just fit."""
+"""The cells held at once, of 16 bytes each."""
 
 
 class Graph(NamedTuple):
@@ -43,28 +46,28 @@ def align_graphs(a: Graph, b: Graph, substitution: int, bonus: Array | None = No
     """The cheapest alignment of a path of `a` with a path of `b`, as rows of two arc indices.
 
     -1 stands opposite an unpaired arc. Ties go to the highest sum of `bonus` over the arcs of `a`.
+    `data/band.py` says what keeps this quick on long recordings, and when it is proven exact.
     """
-    row = np.arange(a.n_states)
-    block = n_rows = a.n_states
-    if a.n_states * b.n_states > BLOCK_CELLS:
-        block = max(BLOCK_CELLS // b.n_states, math.isqrt(a.n_states))
-        kept = np.unique(a.target[a.source // block != a.target // block])
-        row %= block
-        row[kept] = block + np.arange(len(kept))
-        n_rows = block + len(kept)
-    if n_rows * b.n_states > MAX_CELLS:
-        raise ScarfError(
-            f"aligning {len(a.label)} words with {len(b.label)} would take over "
-            f"{MAX_CELLS * 16 >> 20} MB; cut the recording into shorter utterances"
-        )
+    arrays, most = (_arrays(a), _arrays(b)), None
+    if len(a.label) * len(b.label) > SMALL_CELLS:
+        most = most_to_finish(*arrays, substitution)
+    most = np.full(a.n_states, 2**62) if most is None else most
     bonus = np.zeros(len(a.label)) if bonus is None else bonus
-    return edit.align(_arrays(a), _arrays(b), bonus, substitution, row, n_rows, block)
+    block = math.isqrt(a.n_states)
+    pairs = edit.align(*arrays, bonus, substitution, most, block, BLOCK_CELLS, MAX_CELLS)
+    if pairs is None:
+        raise ScarfError(
+            f"aligning {len(a.label)} words with {len(b.label)} that are so unlike them would take "
+            f"over {MAX_CELLS * 16 >> 20} MB; check that they belong together, or cut the "
+            "recording into shorter utterances"
+        )
+    return pairs
 
 
-def _arrays(graph: Graph) -> tuple[Array, ...]:
+def _arrays(graph: Graph) -> Arcs:
     first = graph.source.searchsorted(np.arange(graph.n_states + 1))
     narrow = (np.ascontiguousarray(column, np.int32) for column in graph[:3])
-    return first, *narrow, np.ascontiguousarray(graph.skip, np.int64)
+    return Arcs._make([first, *narrow, np.ascontiguousarray(graph.skip, np.int64)])
 
 
 def align(ref: Sequence[Hashable], hyp: Sequence[Hashable]) -> list[tuple[int | None, int | None]]:

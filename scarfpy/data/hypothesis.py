@@ -27,3 +27,5 @@ class Hypothesis:
     """The confusion network: each slot's words with their posteriors; `<eps>` is no word."""
     lattice: Lattice | None = None
     """The searched lattice, with each arc's `posterior` as an annotation."""
+    arcs: tuple[int, ...] | None = None
+    """The best path, non-words included, as indices of arcs in the utterance's own lattice."""

@@ -35,7 +35,7 @@ def test_decoding_matches_one_machine(sample, model, client):
 
 def test_weights_survive_a_killed_worker(sample, client, monkeypatch):
     monkeypatch.setattr(
-        "scarfpy.crf.learn.training_set.SHARD_SIZE", 1
+        "scarfpy.crf.compile.compiler.SHARD_SIZE", 1
     )  # enough parcels for a two-level sum
     settings = {**sample.inputs, "dev": sample.test[:20], "iterations": 5, "mixture": "word:2"}
     alone, observe, killed = scarfpy.train(sample.train[:90], **settings), Run._observe, []

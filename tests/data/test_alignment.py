@@ -3,9 +3,10 @@ from functools import cache
 
 import numpy as np
 import pytest
+from rapidfuzz.distance import Levenshtein
 
-from scarfpy.data import alignment
-from scarfpy.data.alignment import align, closest_words, edit_distance
+from scarfpy.data import alignment, band
+from scarfpy.data.alignment import Graph, align, align_graphs, closest_words, edit_distance
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.words import NON_WORDS, NonWords
 from scarfpy.errors import ScarfError, UtteranceError
@@ -28,9 +29,19 @@ def paths(lattice, state=0):
         yield from ((arc, *rest) for rest in paths(lattice, lattice.target[arc]))
 
 
-@pytest.fixture(params=[2**22, 4], ids=["whole table", "in blocks"])
+WAYS = {
+    "whole table": {},
+    "in blocks": {"BLOCK_CELLS": 4},
+    "in a band": {"SMALL_CELLS": 0},
+    "in a band and blocks": {"SMALL_CELLS": 0, "BLOCK_CELLS": 4},
+}
+
+
+@pytest.fixture(params=WAYS)
 def rng(request, monkeypatch):
-    monkeypatch.setattr(alignment, "BLOCK_CELLS", request.param)
+    for name, value in WAYS[request.param].items():
+        monkeypatch.setattr(alignment, name, value)
+    monkeypatch.setattr(band, "NARROW_BEAM", 0)  # a poor first answer, for the proof to mend
     return random.Random(0)
 
 
@@ -82,3 +93,50 @@ def test_a_table_too_large_is_refused(monkeypatch):
         align("abc", "abc")
     with pytest.raises(UtteranceError, match=r"utterance u: .*shorter utterances"):
         closest_words(Lattice.from_arcs("u", ["a"], [1], [4]), "abc")
+
+
+def noisy(rng, words, rate):
+    """With substitutions, deletions and insertions, a stretch missing and a stretch added."""
+    heard = [
+        [word] if rng.random() > rate else rng.choices(range(50), k=rng.randrange(3))
+        for word in words
+    ]
+    heard[rng.randrange(len(heard))] = rng.choices(range(50), k=rng.choice([0, 90]))
+    cut = rng.randrange(len(heard))
+    del heard[cut : cut + rng.choice([0, 70])]
+    return [word for part in heard for word in part]
+
+
+def graph_around(rng, words, gap, branching):
+    """A chain with some non-words and, if `branching`, rivals and arcs that jump ahead."""
+    arcs = [(i, i + 1, -1 if rng.random() < 0.05 else word) for i, word in enumerate(words)]
+    for i in rng.choices(range(len(words)), k=len(words) * branching):
+        arcs.append((i, min(i + rng.randint(1, 4), len(words)), rng.randrange(-1, 50)))
+    source, target, label = np.array(sorted(arcs)).T
+    return Graph(source, target, label, np.where(label < 0, 0, gap))
+
+
+@pytest.mark.parametrize("proven", [True, False])
+@pytest.mark.parametrize("costs", [(1, 1), (4, 3), (2**24 + 1, 2**24)])
+def test_a_band_gives_the_alignment_of_the_whole_table(monkeypatch, costs, proven):
+    rng = random.Random(1)
+    if not proven:
+        monkeypatch.setattr(band, "PROOF_CELLS", 0)
+        monkeypatch.setattr(band, "WIDE_BEAM", 32)
+    for trial in range(12):
+        said = rng.choices(range(50), k=rng.randrange(250, 400))
+        a = graph_around(rng, noisy(rng, said, rng.choice([0.02, 0.3, 1])), costs[1], trial % 2)
+        b = graph_around(rng, said, costs[1], trial // 2 % 2)
+        bonus = np.array([rng.randrange(3) for _ in a.label], float)
+        monkeypatch.setattr(alignment, "SMALL_CELLS", 2**40)
+        whole = align_graphs(a, b, costs[0], bonus)
+        monkeypatch.setattr(alignment, "SMALL_CELLS", 0)
+        np.testing.assert_array_equal(align_graphs(a, b, costs[0], bonus), whole)
+
+
+def test_long_sequences_agree_with_rapidfuzz_and_hold_few_cells(monkeypatch):
+    rng = random.Random(2)
+    said = rng.choices(range(500), k=30_000)
+    heard = noisy(rng, said, 0.15)
+    monkeypatch.setattr(alignment, "MAX_CELLS", 40 * len(said))
+    assert edit_distance(said, heard) == Levenshtein.distance(said, heard)

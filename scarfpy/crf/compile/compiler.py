@@ -1,7 +1,7 @@
 """From utterances to shards."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -24,7 +24,21 @@ from scarfpy.errors import UtteranceError
 from scarfpy.features.protocol import Features, Generator, Observations, generate
 
 SHARD_SIZE = 16
-"""Utterances in a shard. Fixed, so that sums do not depend on who computes them."""
+SHARD_VALUES = 2**20
+"""A shard ends at so many utterances, or once they have so many arcs and annotation values.
+Both are fixed, so that sums do not depend on who computes them."""
+
+
+def in_shards(utterances: Iterable[Utterance]) -> Iterator[list[Utterance]]:
+    batch, values = [], 0
+    for utterance in utterances:
+        batch.append(utterance)
+        values += utterance.lattice.n_arcs * (1 + len(utterance.lattice.annotations))
+        if len(batch) == SHARD_SIZE or values >= SHARD_VALUES:
+            yield batch
+            batch, values = [], 0
+    if batch:
+        yield batch
 
 
 @dataclass

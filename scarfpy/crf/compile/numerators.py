@@ -18,7 +18,6 @@ from scarfpy.data.words import NonWords, spoken_words
 from scarfpy.errors import UtteranceError
 
 MODES = ("oracle", "exact", "augment", "given")
-_MAX_CELLS = 2**31
 
 
 def transcript(utterance: Utterance, non_words: NonWords) -> tuple[str, ...]:
@@ -49,8 +48,6 @@ def spelling(lattice: Lattice, words: Sequence[str], non_words: NonWords) -> Lat
     ids = {word: i for i, word in enumerate(lattice.words)}
     if not all(word in ids for word in words):
         return None
-    if lattice.n_states * (len(words) + 1) > _MAX_CELLS:
-        raise UtteranceError(lattice.id, "it is too long to match with its text; split it")
     labels = np.where(non_words.mask(lattice.words)[lattice.word], lattice.word, -1)
     text = np.array([ids[word] for word in words], np.int32)
     link, before = topology.spell(lattice.source, lattice.target, labels, text).T

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scarfpy.crf.compile.compiler import SHARD_SIZE, Compiler, Summary
+from scarfpy.crf.compile.compiler import Compiler, Summary, in_shards
 from scarfpy.crf.compile.shard import Shard
 from scarfpy.crf.objectives import count_errors, evaluate
-from scarfpy.crf.parallel.workers import Sparse, Workers, batched
+from scarfpy.crf.parallel.workers import Sparse, Workers
 from scarfpy.crf.weights import Layout, Mixture
 from scarfpy.data.types import Array, PathLike
 from scarfpy.data.utterance import Utterance
@@ -78,7 +78,7 @@ class Compiled:
         self._names: set[str] = set()
         self._spreads: dict[str, list[float]] = {}
         self._extremes: dict[str, float] = {}
-        batches = batched(progress(utterances, "compiling"), SHARD_SIZE)
+        batches = in_shards(progress(utterances, "compiling"))
         self.held = workers.hold(compiler.draft, batches, self._add)
 
     def _add(self, summary: Summary) -> None:

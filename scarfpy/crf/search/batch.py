@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 from itertools import chain, islice
 
 from scarfpy.checks.inputs import checked
-from scarfpy.crf.compile.compiler import SHARD_SIZE
+from scarfpy.crf.compile.compiler import in_shards
 from scarfpy.crf.compile.graph import MAX_ARCS, Grammar
 from scarfpy.crf.model import Model
 from scarfpy.crf.parallel.start import start_workers
-from scarfpy.crf.parallel.workers import batched
 from scarfpy.crf.search.decoder import (
     SAMPLE_SIZE,
     Decoder,
@@ -68,8 +67,7 @@ class _Job:
         results: list[Hypothesis | UtteranceError] = []
         for utterance in batch:
             try:
-                pruned = self.prune(utterance) if self.prune else utterance
-                results.append(self.decoder.decode(pruned, self.request))
+                results.append(self.decoder.decode(utterance, self.request, self.prune))
             except UtteranceError as error:
                 results.append(error)
         return results
@@ -92,6 +90,7 @@ def decode(
     posteriors: bool = False,
     expand: bool = False,
     gradient: bool = False,
+    arcs: bool = False,
     beam: float | None = None,
     min_posterior: float | None = None,
     max_arcs: int = MAX_ARCS,
@@ -103,6 +102,7 @@ def decode(
 
     `model` may be plain weights by name, and `weights` overrides some. `lexicons` are the streams'
     dictionaries, by stream name. The result is exact unless `beam` or `min_posterior` is given.
+    `arcs` asks for the best path's arcs.
     docs/guides/decoding.md describes the other options under their flags' names.
 
     A bad utterance goes to `on_error`; without one it raises UtteranceError.
@@ -110,7 +110,7 @@ def decode(
     trained = model.weights if isinstance(model, Model) and model.typed.trained else {}
     model = as_model(model, weights)
     lms, pruning = Grammar.name_lms(lm, extra_lms), Pruning(beam, min_posterior)
-    request = Request(nbest, confidences, consensus, network, posteriors, expand, gradient)
+    request = Request(nbest, confidences, consensus, network, posteriors, expand, gradient, arcs)
     non_words = model.non_words if non_words is None else non_words
     sample, everything = look_ahead(utterances, lms, lexicons or {}, non_words, on_error)
     if not sample:
@@ -125,7 +125,7 @@ def decode(
         raise ScarfError("a sentence mixture's score is no sum over arcs; leave out --expand")
     job = _Job(decoder, decoder.prune(pruning), request)
     with start_workers(threads, scheduler) as workers:
-        batches = workers.stream(job, batched(everything, SHARD_SIZE))
+        batches = workers.stream(job, in_shards(everything))
         for result in progress(chain.from_iterable(batches), "decoding"):
             if isinstance(result, UtteranceError):
                 report(result, on_error)

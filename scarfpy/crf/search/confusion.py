@@ -11,25 +11,51 @@ from scarfpy.data.types import Array
 from scarfpy.data.words import EPSILON
 from scarfpy.errors import UtteranceError
 
-_MAX_CELLS = 200_000_000
+WHOLE_CELLS = 2**14
+"""A table of no more cells than this is filled whole."""
+FIRST_WIDTH = 40
+"""Otherwise each state has a window of this many slots, which grows until nothing strays."""
+
+_MAX_CELLS = 100_000_000  # of 16 bytes
+_MAX_STRAYED = 1e-9
 _MAX_ROUNDS = 20
 _SMALLEST_SHOWN = 1e-4
 
 
 class Network(NamedTuple):
-    """`chosen[q]` is slot q's word, and `placed[q, w]` is (posterior, start sum, end sum).
+    """`chosen[q]` is slot q's word. Row i of `placed` is (posterior, start sum, end sum) of
+    `word[i]` in `slot[i]`.
 
     Word w is the lattice's word w - 1, and 0 is no word. Every other slot is an empty one.
     """
 
     lattice: Lattice
     chosen: Array
+    slot: Array
+    word: Array
     placed: Array
 
     @property
     def _own(self) -> Array:
-        slots = np.flatnonzero(self.chosen)
-        return self.placed[slots, self.chosen[slots]]
+        own, rows = np.zeros((len(self.chosen), 3)), self.word == self.chosen[self.slot]
+        own[self.slot[rows]] = self.placed[rows]
+        return own[self.chosen > 0]
+
+    def _ranked(self) -> tuple[Array, Array, Array]:
+        """Slots, words and posteriors, no word included: by slot, and then the likeliest first."""
+        mass, count = self.placed[:, 0], len(self.chosen)
+        empty = np.maximum(1 - np.bincount(self.slot, mass, count), 0)
+        most = empty.copy()
+        np.maximum.at(most, self.slot, mass)
+        rows = mass >= np.minimum(most, _SMALLEST_SHOWN)[self.slot]
+        slot, mass = np.append(np.arange(count), self.slot[rows]), np.append(empty, mass[rows])
+        word = np.append(np.zeros(count, int), self.word[rows])
+        order = np.lexsort((word, -mass, slot))
+        return slot[order], word[order], mass[order]
+
+    def winners(self) -> Array:
+        slot, word, _ = self._ranked()
+        return word[slot.searchsorted(np.arange(len(self.chosen)))]
 
     def words(self) -> tuple[str, ...]:
         return tuple(self.lattice.words[word - 1] for word in self.chosen.tolist() if word)
@@ -44,44 +70,62 @@ class Network(NamedTuple):
         return tuple(spans)
 
     def slots(self) -> tuple[dict[str, float], ...]:
-        names, slots = [EPSILON, *self.lattice.words], []
-        for row in self.placed[:, :, 0]:
-            shown = np.flatnonzero(row >= _SMALLEST_SHOWN)
-            shown = shown[np.argsort(-row[shown], kind="stable")].tolist()
-            if shown != [0]:
-                slots.append({names[word]: min(float(row[word]), 1.0) for word in shown})
-        return tuple(slots)
+        names = [EPSILON, *self.lattice.words]
+        slots: list[dict[str, float]] = [{} for _ in self.chosen]
+        for slot, word, mass in zip(*(part.tolist() for part in self._ranked()), strict=True):
+            if mass >= _SMALLEST_SHOWN:
+                slots[slot][names[word]] = min(mass, 1.0)
+        return tuple(slot for slot in slots if list(slot) != [EPSILON])
 
     def posteriors(self) -> Array:
         return np.clip(self._own[:, 0], 0, 1)
+
+
+class _Aligner:
+    def __init__(self, lattice: Lattice, is_word: Array, posteriors: Array) -> None:
+        mass = posteriors + 1e-300
+        share = mass / np.bincount(lattice.target, mass)[lattice.target]
+        label = np.where(is_word[lattice.word], lattice.word + 1, 0)
+        entering = np.argsort(lattice.target, kind="stable")
+        self.lattice, self.width = lattice, FIRST_WIDTH
+        self.arcs = lattice.source, lattice.target, label, lattice.start, lattice.end
+        self.shares = share, entering
+
+    def __call__(self, sequence: Array) -> tuple[float, Network]:
+        """The expected edit distance from these words, and the network around them."""
+        lattice, chosen = self.lattice, np.zeros(2 * len(sequence) + 1, np.int32)
+        chosen[1::2], n_words, whole = sequence, len(lattice.words) + 1, len(chosen) + 1
+        while True:
+            width = whole if whole * lattice.n_states <= WHOLE_CELLS else min(self.width, whole)
+            if width > FIRST_WIDTH and width * lattice.n_states > _MAX_CELLS:
+                raise UtteranceError(
+                    lattice.id,
+                    "its likely paths differ too widely for a confusion network of this length; "
+                    "cut the recording into shorter utterances",
+                )
+            distance, strayed, keys, placed = consensus.align(
+                *self.arcs, *self.shares, chosen, n_words, width
+            )
+            if width == whole or strayed <= _MAX_STRAYED:
+                return distance, Network(lattice, chosen, keys // n_words, keys % n_words, placed)
+            self.width += self.width // 2
 
 
 def build_network(
     lattice: Lattice, is_word: Array, posteriors: Array, words: Array, improve: bool
 ) -> Network:
     """Align the lattice to `words`. To `improve` is to take each slot's best word, and repeat."""
-    n_words = len(lattice.words) + 1
-    if (2 * len(words) + 2) * (2 * lattice.n_states + 3 * n_words) > _MAX_CELLS:
-        raise UtteranceError(
-            lattice.id, "it is too long for a confusion network; split it, or prune with --beam"
-        )
-    mass = posteriors + 1e-300
-    share = mass / np.bincount(lattice.target, mass)[lattice.target]
-    label = np.where(is_word[lattice.word], lattice.word + 1, 0)
-    arcs = (lattice.source, lattice.target, label, lattice.start, lattice.end, share)
-    best, least, sequence = None, np.inf, words + 1
-    for _ in range(_MAX_ROUNDS):
-        chosen = np.zeros(2 * len(sequence) + 1, np.int32)
-        chosen[1::2] = sequence
-        distance, placed = consensus.align(*arcs, chosen, n_words)
-        if best is not None and distance >= least:
+    align = _Aligner(lattice, is_word, posteriors)
+    least, best = align(words + 1)
+    for _ in range(_MAX_ROUNDS - 1 if improve else 0):
+        winners = best.winners()
+        if np.array_equal(winners, best.chosen):
             break
-        best, least = Network(lattice, chosen, placed), distance
-        winners = placed[:, :, 0].argmax(axis=1)
-        if not improve or np.array_equal(winners, chosen):
+        distance, network = align(winners[winners > 0])
+        if distance >= least:
             break
-        sequence = winners[winners > 0]
-    return best or Network(lattice, chosen, placed)
+        least, best = distance, network
+    return best
 
 
 def predictors(posteriors: Array) -> Array:

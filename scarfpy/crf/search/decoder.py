@@ -33,6 +33,8 @@ log = logging.getLogger(__name__)
 SAMPLE_SIZE = 32
 """How many utterances are looked at to learn which inputs there are."""
 
+_ORIGIN = "<arc>"  # an annotation that follows each arc through pruning and merging
+
 
 @dataclass(frozen=True)
 class Request:
@@ -45,6 +47,7 @@ class Request:
     posteriors: bool = False
     expand: bool = False
     gradient: bool = False
+    arcs: bool = False
 
 
 @dataclass(frozen=True)
@@ -144,11 +147,24 @@ class Decoder:
         matrix[:, np.append(shard.arrays["columns"], -1)] = loss.gradient
         return self.layout.gradient(matrix)
 
-    def decode(self, utterance: Utterance, request: Request) -> Hypothesis:
-        scored = self.scored(self.compiler.evidence(utterance))
+    def decode(
+        self, utterance: Utterance, request: Request, prune: Pruner | None = None
+    ) -> Hypothesis:
+        renumbered = request.arcs and (prune is not None or self.compiler.merge)
+        if renumbered:
+            origins = {_ORIGIN: np.arange(utterance.lattice.n_arcs)}
+            utterance = replace(utterance, lattice=utterance.lattice.annotate(origins))
+        scored = self.scored(self.compiler.evidence(prune(utterance) if prune else utterance))
         lattice, (path, score) = scored.lattice, scored.best()
         word, spans = scored.spoken(path)
         result: dict[str, Any] = {"words": scored.spell(word), "spans": tuple(spans)}
+        if request.arcs:
+            links = path[path < lattice.n_arcs]
+            if renumbered:
+                annotations = dict(lattice.annotations)
+                links = annotations.pop(_ORIGIN)[links].astype(int)
+                lattice = replace(lattice, annotations=annotations)
+            result["arcs"] = tuple(links.tolist())
         if request.nbest:
             result["nbest"] = scored.nbest(request.nbest)
         wants_network = request.confidences or request.consensus or request.network

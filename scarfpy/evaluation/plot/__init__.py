@@ -92,7 +92,8 @@ def plot_utterance(
             stack.append(_stream_panel("baseline", first, frame_shift))
     best = words.output_boxes(hypothesis.words, hypothesis.spans, text)
     stack.append(Row("best path", in_seconds(best)))
-    bundles = in_seconds(words.lattice_boxes(lattice, posterior, right, non_words))
+    shown = windows[0].start / frame_shift, windows[-1].end / frame_shift
+    bundles = in_seconds(words.lattice_boxes(lattice, posterior, right, non_words, shown))
     stack.append(Lanes.fitting("lattice", bundles, windows, MOST_LANES))
     stack += [_stream_panel(name, s, frame_shift) for name, s in utterance.streams.items()]
     if audio is not None:

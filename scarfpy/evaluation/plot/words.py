@@ -16,6 +16,7 @@ from scarfpy.evaluation.plot.panels import FAINTEST, INK, RIGHT, SHADES, SOFT, W
 _FRAMES_A_LETTER = 2.0
 _FAINTEST_SILENCE = 0.2  # short pauses of little weight are everywhere, and say nothing
 _FEW_BUNDLES = 300  # up to so many, even those off the colour scale are worth drawing
+_MARGIN = 3000  # frames
 _GREYS = ("#f7f8f9", "#c3c9d1")
 
 
@@ -36,10 +37,15 @@ class _Bundle:
 
 
 def lattice_boxes(
-    lattice: Lattice, posterior: Array, right: Sequence[int], non_words: NonWords
+    lattice: Lattice,
+    posterior: Array,
+    right: Sequence[int],
+    non_words: NonWords,
+    shown: tuple[float, float] = (-math.inf, math.inf),
 ) -> list[Box]:
     """A box for each bundle of arcs. Those with one of the `right` arcs are outlined, and come
-    before all but the likely ones, so that they find a lane.
+    before all but the likely ones, so that they find a lane. Arcs far from the frames `shown` are
+    left out.
     """
     segments = lattice.segments()
     sums = np.bincount(segments.of_arc, posterior)
@@ -47,7 +53,9 @@ def lattice_boxes(
     names = ["" if word in non_words else word for word in lattice.words]
     by_word: dict[str, list[_Bundle]] = {}
     bundles = []
-    for i in np.argsort(-sums, kind="stable").tolist():
+    close = (segments.end >= shown[0] - _MARGIN) & (segments.start <= shown[1] + _MARGIN)
+    order = np.argsort(-sums, kind="stable")
+    for i in order[close[order]].tolist():
         word, start, end = names[segments.word[i]], int(segments.start[i]) - 1, int(segments.end[i])
         if end > start:
             near = by_word.setdefault(word, [])
