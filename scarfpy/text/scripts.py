@@ -69,6 +69,9 @@ def split_unspaced(token: str) -> list[str]:
 @cache
 def _stands_alone(character: str) -> bool | None:
     """None for what is neither a letter nor a digit."""
-    if unicodedata.category(character)[0] not in "LN" or character in "\u0e33\u0eb3\uff9e\uff9f":
+    if (
+        unicodedata.category(character)[0] not in "LN"
+        or character in "\u0e32\u0e33\u0eb2\u0eb3\uff9e\uff9f"
+    ):
         return None
     return has_unspaced(character)
