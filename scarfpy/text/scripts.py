@@ -9,6 +9,7 @@ _UNSPACED = (
     "\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3005\u3040-\u30ff\u31f0-\u31ff\uff66-\uff9f"
     "\u3400-\u4dbf\u4e00-\u9fff\uf900-\ufaff\U00020000-\U000323af"
 )
+_TRAILING = "\u0e32\u0e33\u0eb2\u0eb3\uff9e\uff9f"  # letters that complete the one before
 _HAS_UNSPACED = re.compile(f"[{_UNSPACED}]")
 _MARKER = re.compile(r"<[^<>\s]*>|\[[^\[\]]{0,60}\]")
 _KEPT = re.compile(r"(?<=[^\s\d])'(?=[^\s\d'])|(?<=\d)[.,](?=\d)|(['.,])")
@@ -69,9 +70,6 @@ def split_unspaced(token: str) -> list[str]:
 @cache
 def _stands_alone(character: str) -> bool | None:
     """None for what is neither a letter nor a digit."""
-    if (
-        unicodedata.category(character)[0] not in "LN"
-        or character in "\u0e32\u0e33\u0eb2\u0eb3\uff9e\uff9f"
-    ):
+    if unicodedata.category(character)[0] not in "LN" or character in _TRAILING:
         return None
     return has_unspaced(character)

@@ -1,0 +1,1 @@
+"""Joining several recognisers' outputs into one lattice."""
