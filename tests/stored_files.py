@@ -35,7 +35,7 @@ OPTIONS = {
     "modulation": {"method": "hilbert", "examples": 2, "l2": 1},
     "multiband": {"bands": "1-9,10-19", "hidden": 6, "full_hidden": 6, "merger_hidden": 6},
     "pbm": {"parts": 2, "frames": 5},
-    "tdnn": {"width": 8, "layers": 1, "epochs": 4},
+    "tdnn": {"width": 8, "layers": 1, "epochs": 4, "units": "letters"},
     "template": {"dimensions": 4, "gaussians": 2, "sharpening": 4, "margin": 3, "class_size": 15},
 }
 

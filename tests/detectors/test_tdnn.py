@@ -140,16 +140,19 @@ def test_torch_is_imported_late_and_its_absence_explained(monkeypatch):
         fit_detector("tdnn", examples("a", 1), SMALL, lexicon=LEXICON)
 
 
-def test_long_audio_is_scored_in_pieces_without_seams(torch, monkeypatch):
+@pytest.mark.parametrize(("stride", "shift"), [(3, 1), (4, 2)])
+def test_long_audio_is_scored_in_pieces_without_seams(torch, monkeypatch, stride, shift):
     from scarfpy.detectors.tdnn import network
 
-    model = network.new_network((4, 6), 8, 2)
+    model = network.new_network((4, 6), 8, 2, stride=stride)
     features = np.random.default_rng(0).standard_normal((200, 40)).astype(np.float32)
     whole = model.log_posteriors(features)[1]
-    direct = model(torch.from_numpy(features[None, 1:]))[1][0].log_softmax(-1).detach()
-    np.testing.assert_allclose(whole[1::3][:50], direct[:50], atol=1e-5)
+    direct = model(torch.from_numpy(features[None, shift:]))[1][0].log_softmax(-1).detach()
+    np.testing.assert_allclose(whole[shift::stride][:40], direct[:40], atol=1e-5)
     monkeypatch.setattr(network, "_PIECE", 30)
     np.testing.assert_allclose(model.log_posteriors(features)[1], whole, atol=1e-5)
+    part = model.log_posteriors(features, slice(61, 150))[1]
+    np.testing.assert_allclose(part, whole[61:150], atol=1e-5)
 
 
 def test_the_sequence_gradient_matches_enumeration(torch):

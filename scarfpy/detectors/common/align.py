@@ -21,6 +21,9 @@ from scarfpy.errors import ScarfError, UtteranceError
 SKIP_PENALTY = 5.0
 """Nats that a word pays for each state that its span has no frame for."""
 
+Spelling = Mapping[str, Sequence[Pronunciation]]
+"""Words in a model's units: a dictionary, or something that works them out."""
+
 
 class Chain(NamedTuple):
     """One pronunciation as states; `sizes` says how many belong to each phone."""
@@ -55,7 +58,7 @@ def checked_scores(scores: Array, n_states: int, id: str) -> Array:
 class ArcAligner:
     """Aligns words to spans. It remembers each word's states, so keep one for a whole batch."""
 
-    def __init__(self, states: StateMap, lexicon: Mapping[str, Sequence[Pronunciation]]) -> None:
+    def __init__(self, states: StateMap, lexicon: Spelling) -> None:
         self.states = states
         self.lexicon = lexicon
         self._chains: dict[str, list[Chain]] = {}

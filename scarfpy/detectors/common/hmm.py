@@ -145,6 +145,55 @@ class Forced(NamedTuple):
     words: Stream
 
 
+class TranscriptGraph:
+    """A word sequence with its pronunciations, and a pause that may be skipped around each word.
+
+    Every word needs a usable pronunciation.
+    """
+
+    def __init__(self, aligner: ArcAligner, words: Sequence[str]) -> None:
+        graph, pause = _Builder(), list(aligner.states.silence)
+        names: list[str] = []  # of every phone in the graph
+        phone_of: list[int] = []  # for each node, an index into `names`
+        word_of: list[int] = []  # for each node, an index into `words`, or -1
+
+        def add(position: int, phones: Sequence[str], states: list[int], sizes: list[int]) -> Ends:
+            phone_of.extend(i for i, size in enumerate(sizes, len(names)) for _ in range(size))
+            names.extend(phones)
+            word_of.extend([position] * len(states))
+            return graph.chain(states)
+
+        starts, exits = add(-1, [SILENCE], pause, [len(pause)])
+        for position, word in enumerate(words):
+            chains = aligner.chains(word)
+            ends = [add(position, c.phones, c.states.tolist(), c.sizes.tolist()) for c in chains]
+            entries = [node for first, _ in ends for node in first]
+            graph.join(exits, entries)
+            starts = starts + entries if position == 0 else starts
+            exits = [node for _, last in ends for node in last]
+            into_pause, out_of_pause = add(-1, [SILENCE], pause, [len(pause)])
+            graph.join(exits, into_pause)
+            exits += out_of_pause
+        used, columns = np.unique(graph.column, return_inverse=True)
+        self.states: Array = used
+        """The states that it uses, in rising order."""
+        graph.column = columns.tolist()
+        self._hmm = graph.finish(0.0, starts, exits)
+        self._phones, self._words = (names, np.array(phone_of)), (words, np.array(word_of))
+
+    def align(self, scores: Array, id: str = "(unnamed)") -> Forced | None:
+        """`scores` has a column for each of `states`. None if the audio is too short."""
+        path = self._hmm.search(scores, id)
+        if path is None:
+            return None
+        phones, words = (
+            runs_as_stream(names, owner[path.nodes], changes(owner[path.nodes]))
+            for names, owner in (self._phones, self._words)
+        )
+        states = self.states[self._hmm.column[path.nodes]].astype(np.int32)
+        return Forced(path.score, states, phones, words)
+
+
 def force_align(
     aligner: ArcAligner, scores: Array, words: Sequence[str], id: str = "(unnamed)"
 ) -> Forced | None:
@@ -152,38 +201,7 @@ def force_align(
 
     None if a word has no usable pronunciation, or the audio is too short for the words.
     """
-    graph, pause = _Builder(), list(aligner.states.silence)
-    names: list[str] = []  # of every phone in the graph
-    phone_of: list[int] = []  # for each node, an index into `names`
-    word_of: list[int] = []  # for each node, an index into `words`, or -1
-
-    def add(position: int, phones: Sequence[str], states: list[int], sizes: list[int]) -> Ends:
-        phone_of.extend(np.repeat(np.arange(len(phones)) + len(names), sizes).tolist())
-        names.extend(phones)
-        word_of.extend([position] * len(states))
-        return graph.chain(states)
-
-    starts, exits = add(-1, [SILENCE], pause, [len(pause)])
-    for position, word in enumerate(words):
-        chains = aligner.chains(word)
-        if not chains:
-            return None
-        ends = [add(position, c.phones, c.states.tolist(), c.sizes.tolist()) for c in chains]
-        entries = [node for first, _ in ends for node in first]
-        graph.join(exits, entries)
-        starts = starts + entries if position == 0 else starts
-        exits = [node for _, last in ends for node in last]
-        into_pause, out_of_pause = add(-1, [SILENCE], pause, [len(pause)])
-        graph.join(exits, into_pause)
-        exits += out_of_pause
-    hmm = graph.finish(0.0, starts, exits)
-    path = hmm.search(scores, id)
-    if path is None:
+    if not all(map(aligner.chains, words)):
         return None
-    phone, place = np.array(phone_of)[path.nodes], np.array(word_of)[path.nodes]
-    return Forced(
-        path.score,
-        hmm.column[path.nodes],
-        runs_as_stream(names, phone, changes(phone)),
-        runs_as_stream(words, place, changes(place)),
-    )
+    graph = TranscriptGraph(aligner, words)
+    return graph.align(checked_scores(scores, graph.states[-1] + 1, id)[:, graph.states], id)

@@ -2,10 +2,10 @@
 
 import logging
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.marks import Mark
 from scarfpy.data.stream import Stream
 from scarfpy.data.types import Array, PathLike
+from scarfpy.detectors.common.align import Spelling
 from scarfpy.detectors.core.frames import FrameDetector
 from scarfpy.detectors.core.kinds import find_kind, kind_name
 from scarfpy.detectors.core.marks import Drawable
@@ -24,7 +25,7 @@ from scarfpy.detectors.core.options import (
 )
 from scarfpy.detectors.core.protocol import Detector, Evidence, State, run_needs
 from scarfpy.detectors.core.recording import R, Recording, by_speaker
-from scarfpy.detectors.core.scores import FrameScores
+from scarfpy.detectors.core.scores import FrameScores, Heard
 from scarfpy.detectors.core.spelling import check_spelling, first_lattices, first_words
 from scarfpy.detectors.core.state import pack, unpack
 from scarfpy.errors import OnError, ScarfError, UtteranceError, report
@@ -34,6 +35,9 @@ from scarfpy.progress import progress
 log = logging.getLogger(__name__)
 
 FILE_KIND, FILE_VERSION = "detector", 1
+
+T = TypeVar("T")
+U = TypeVar("U")
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,22 +83,62 @@ class FittedDetector:
         if not self.kind.ignores_case:
             used = lexicon if "lexicon" in self.needs else None
             check_spelling(first_lattices(shown), first_words(shown, self.needs), used, self.words)
-        groups = by_speaker(shown)
-        self._warn_of_heard(groups)
-        for speaker, group in progress(groups.items(), self.name):
+        self._warn_of_heard(by_speaker(shown))
+        work = partial(self._detect, lexicon=lexicon)
+        yield from self._each(shown, work, self._checked, on_error)
+
+    def hear(
+        self, recordings: Iterable[Recording], lexicon: Lexicon, *, on_error: OnError = None
+    ) -> Iterator[tuple[Recording, Heard]]:
+        """Each recording's frame scores and their topology, to search or align with."""
+        return self._heard(recordings, lexicon, lambda recording, heard: heard, on_error)
+
+    def pronouncer(self, lexicon: Lexicon) -> Spelling:
+        """Any word in the units of `hear`: by the dictionary or a guess, or as its letters."""
+        return self._frame_folds[0].pronouncer(lexicon)
+
+    @property
+    def _frame_folds(self) -> list[FrameDetector]:
+        if not issubclass(self.kind, FrameDetector):
+            raise ScarfError(f"a {self.name} detector scores no frames; give a tdnn or an mlp")
+        return self.folds
+
+    def _heard(
+        self,
+        recordings: Iterable[Recording],
+        lexicon: Lexicon,
+        use: Callable[[Recording, Heard], U],
+        on_error: OnError,
+    ) -> Iterator[tuple[Recording, U]]:
+        hear = self._frame_folds[0].hear
+
+        def work(speaker: str, group: list[Recording]) -> Iterable[Heard]:
+            return hear(self._judges(speaker), group, lexicon)
+
+        shown = [self._identify(recording.without_answers()) for recording in recordings]
+        return self._each(shown, work, use, on_error)
+
+    def _each(
+        self,
+        recordings: Iterable[Recording],
+        work: Callable[[str, list[Recording]], Iterable[T]],
+        finish: Callable[[Recording, T], U],
+        on_error: OnError,
+    ) -> Iterator[tuple[Recording, U]]:
+        """`work` on each speaker's recordings, again without any bad one; `finish` each result."""
+        for speaker, group in progress(by_speaker(recordings).items(), self.name):
             done: set[str] = set()
             while any(recording.id not in done for recording in group):
                 try:
-                    results = zip(group, self._detect(speaker, group, lexicon), strict=True)
-                    for recording, evidence in results:
+                    for recording, result in zip(group, work(speaker, group), strict=True):
                         if recording.id not in done:
                             done.add(recording.id)
                             try:
-                                checked = self._checked(recording, evidence)
+                                finished = finish(recording, result)
                             except UtteranceError as error:
                                 report(error, on_error)
                             else:
-                                yield recording, checked
+                                yield recording, finished
                 except UtteranceError as error:
                     group = without_culprit(group, error, on_error)
 

@@ -146,7 +146,11 @@ def _cross_fit(
         groups = {speaker: phone_model.with_phone_scores(g) for speaker, g in groups.items()}
     needs = fit_needs(cls, options)
     aligned = "phones" in needs
-    phones = phone_inventory(example.phones for example in examples if aligned)
+    phones = (
+        phone_inventory(example.phones for example in examples)
+        if aligned
+        else cls.units(examples, lexicon, options)
+    )
     if aligned and lexicon and "lexicon" in needs:
         _check_units(phones, lexicon)
     states = []

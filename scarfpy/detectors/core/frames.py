@@ -11,14 +11,15 @@ import numpy as np
 from scarfpy.checks.frames import check_times
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.types import Array
-from scarfpy.detectors.common.align import ArcAligner
+from scarfpy.detectors.common.align import ArcAligner, Spelling
 from scarfpy.detectors.common.hmm import PhoneLoop
 from scarfpy.detectors.common.states import PhoneStates, log_prior, phone_bigram
 from scarfpy.detectors.core.options import Options, option
 from scarfpy.detectors.core.protocol import Detector, Evidence, State
 from scarfpy.detectors.core.recording import Example, Recording, Training
-from scarfpy.detectors.core.scores import FrameScores
+from scarfpy.detectors.core.scores import FrameScores, Heard
 from scarfpy.frontends.registry import speaker_features
+from scarfpy.text.pronouncing import Pronouncer
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,7 @@ class FrameDetector(Detector):
         # However few its states, a phone lasts three frames or more.
         self.states = PhoneStates(state["phones"], per_phone, repeat=-(-3 // per_phone))
         self.prior: Array = state["prior"]
+        self._pronouncer: tuple[Lexicon, Spelling] | None = None
 
     @abstractmethod
     def log_posteriors(self, recordings: Sequence[Recording]) -> Iterable[Array]:
@@ -80,6 +82,23 @@ class FrameDetector(Detector):
     def loop(self) -> PhoneLoop:
         moves = self.options.bigram_weight * self.state["bigram"] - self.options.insertion_penalty
         return PhoneLoop(self.states, self.states.phones, moves)
+
+    def pronouncer(self, lexicon: Lexicon) -> Spelling:
+        """Any word in this model's units. Iterating gives the dictionary's words."""
+        if self._pronouncer is None or self._pronouncer[0] is not lexicon:
+            self._pronouncer = lexicon, self._new_pronouncer(lexicon)
+        return self._pronouncer[1]
+
+    def _new_pronouncer(self, lexicon: Lexicon) -> Spelling:
+        return Pronouncer(lexicon)
+
+    @classmethod
+    def hear(
+        cls, folds: Sequence[Self], recordings: Sequence[Recording], lexicon: Lexicon
+    ) -> Iterator[Heard]:
+        """The scores by which words are judged, for each of one speaker's recordings."""
+        for scores in cls.joint_scores(folds, recordings):
+            yield Heard(scores.scaled, scores.states)
 
     def evidence(self, recording: Recording, scores: FrameScores, aligner: ArcAligner) -> Evidence:
         """Override this to emit more."""

@@ -10,8 +10,9 @@ import numpy as np
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.stream import Stream
 from scarfpy.data.types import Array
+from scarfpy.detectors.common.states import SILENCE
 from scarfpy.detectors.core import options
-from scarfpy.detectors.core.recording import Recording, Training
+from scarfpy.detectors.core.recording import Example, Recording, Training
 
 State = Mapping[str, Any]
 """All that fitting learns: numeric arrays and JSON values, nested in dicts and lists."""
@@ -63,6 +64,11 @@ class Detector(ABC):
     def settle(cls, options: Any, present: Collection[str]) -> Any:
         """The options to fit with, given the parts that the data has, and perhaps "lexicon"."""
         return options
+
+    @classmethod
+    def units(cls, examples: Sequence[Example], lexicon: Lexicon, options: Any) -> tuple[str, ...]:
+        """`training.phones` for a fit that needs no phone alignments."""
+        return (SILENCE,)
 
     @classmethod
     @abstractmethod

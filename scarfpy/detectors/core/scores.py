@@ -1,14 +1,25 @@
 """The frame scores that a phone model hands to other detectors."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from scarfpy.data.stream import Stream
 from scarfpy.data.types import Array
 from scarfpy.detectors.common.hmm import PhoneLoop
-from scarfpy.detectors.common.states import PhoneStates
+from scarfpy.detectors.common.states import PhoneStates, StateMap
+
+
+class Heard(NamedTuple):
+    """What a search or an aligner needs of one utterance.
+
+    `scores` is float32 log posterior over prior, a row every 10 ms. `states` maps pronunciations to
+    its columns, and is one object for all utterances that the same folds judge.
+    """
+
+    scores: Array
+    states: StateMap
 
 
 class PhoneModel(Protocol):

@@ -1,104 +1,129 @@
-"""A convolutional network on log mels: a phone stream and arc scores. Needs the torch extra.
+"""A convolutional network, fitted from transcripts or alignments. Needs the torch extra.
 
 One output layer predicts phone states, and gives the stream. Another predicts context-dependent
 states, and scores the segments. The modules that need PyTorch are imported only when used.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Sequence
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from scarfpy.checks.frames import SLACK, check_times
+from scarfpy.checks.frames import SLACK
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.types import Array
 from scarfpy.data.words import spoken_words
-from scarfpy.detectors.common.align import ArcAligner
+from scarfpy.detectors.common.align import ArcAligner, Spelling
 from scarfpy.detectors.common.hmm import force_align
 from scarfpy.detectors.common.spans import span_sums
-from scarfpy.detectors.common.states import PhoneStates, log_prior
-from scarfpy.detectors.core.frames import (
-    FrameDetector,
-    FrameOptions,
-    FrameScores,
-    frame_state,
-    labelled_frames,
-)
-from scarfpy.detectors.core.options import option
+from scarfpy.detectors.common.states import SILENCE, phone_name
+from scarfpy.detectors.core.frames import FrameDetector
 from scarfpy.detectors.core.protocol import Evidence, State
-from scarfpy.detectors.core.recording import Recording, Training
-from scarfpy.detectors.tdnn.tree import TiedStates, neighbours, tie_states
-from scarfpy.errors import require
+from scarfpy.detectors.core.recording import Example, Recording, Training
+from scarfpy.detectors.core.scores import FrameScores, Heard
+from scarfpy.detectors.tdnn.augment import draw_batch
+from scarfpy.detectors.tdnn.material import Frames
+from scarfpy.detectors.tdnn.options import TdnnOptions
+from scarfpy.detectors.tdnn.tree import TiedStates
+from scarfpy.errors import ScarfError, require
 from scarfpy.frontends.registry import speaker_features
+from scarfpy.text.pronouncing import Pronouncer, Speller, alphabet_of, is_english
 
 if TYPE_CHECKING:
     from scarfpy.detectors.tdnn.network import Network
 
 
-@dataclass(frozen=True)
-class TdnnOptions(FrameOptions):
-    epochs: int = option(32, "Passes over the data.", low=1)
-    width: int = option(192, "Channels of each residual block.", low=8, high=4096)
-    layers: int = option(5, "Residual blocks; each sees 60 ms further both ways.", low=1, high=100)
-    states: int = option(700, "Context-dependent states to aim for.", low=1, high=10_000)
-    adapt: float = option(
-        0.0, "Passes over each speaker's audio, labelled by the 1-best.", low=0, run=True
-    )
-
-    @property
-    def needs(self) -> tuple[str, ...]:
-        return ("baseline",) if self.adapt else ()
-
-
 class Tdnn(FrameDetector):
+    """For other inputs, override `features`, `new_network` and `draw_batch`.
+
+    Version 1 has no "stride", which was 3, no "context" and no "english".
+    """
+
     Options = TdnnOptions
+    version = 2
     fit_needs = ("audio", "phones", "words", "lexicon")
+    run_needs = ("audio",)
+    continues = True
+    draw_batch = staticmethod(draw_batch)
 
     def __init__(self, options: TdnnOptions, state: State) -> None:
         require("torch", "torch")
         super().__init__(options, state)
-        self.tied = TiedStates(self.states, state["table"])
+        self.tied = TiedStates(self.states, state["table"], state.get("context"))
         self.tied_prior: Array = state["tied_prior"].reshape(self.tied.n_states)
-        self.network = self._load()
+        self.network = self.new_copy()
+
+    @classmethod
+    def features(cls, recordings: Sequence[Recording]) -> Sequence[Array]:
+        """The network's input for each of one speaker's recordings, a row every 10 ms."""
+        return speaker_features([recording.audio for recording in recordings], "logmel")
+
+    @classmethod
+    def new_network(cls, sizes: tuple[int, int], options: TdnnOptions, stride: int) -> "Network":
+        from scarfpy.detectors.tdnn.network import new_network
+
+        return new_network(sizes, options.width, options.layers, options.seed, stride)
+
+    def new_copy(self) -> "Network":
+        sizes, stride = (self.states.n_states, self.tied.n_states), self.state.get("stride", 3)
+        if stride not in range(1, 9):
+            raise ValueError("the stride is impossible")
+        return self.new_network(sizes, self.options, stride).load(self.state["network"])
+
+    @classmethod
+    def settle(cls, options: TdnnOptions, present: Collection[str]) -> TdnnOptions:
+        return options.settled(present)
+
+    @classmethod
+    def units(
+        cls, examples: Sequence[Example], lexicon: Lexicon, options: TdnnOptions
+    ) -> tuple[str, ...]:
+        if options.units == "letters":
+            return (SILENCE, *alphabet_of(w for e in examples for w in spoken_words(e.text)))
+        return (SILENCE, *sorted(set(map(phone_name, lexicon.units)) - {SILENCE}))
 
     @classmethod
     def fit(cls, training: Training, options: TdnnOptions) -> State:
         require("torch", "torch")
-        from scarfpy.detectors.tdnn.network import new_network
-        from scarfpy.detectors.tdnn.training import train_network
+        from scarfpy.detectors.tdnn.fitting import Design, fit
+        from scarfpy.detectors.tdnn.network import STRIDE
 
-        plain = PhoneStates(training.phones, 3)
-        matrices, labels = labelled_frames(training, plain, "logmel")
-        pairs = []
-        examples = (example for group in training.speakers.values() for example in group)
-        for example, matrix in zip(examples, matrices, strict=True):
-            words = example.words
-            check_times(example.id, words, len(matrix))
-            pairs.append(neighbours(plain, example.phones, words, len(matrix)))
-        features, state, sides = map(np.concatenate, (matrices, labels, pairs))
-        del matrices
-        tied = tie_states(plain, features, state, sides, options.states)
-        targets = tied.table[state, *sides.T].astype(np.int64)
-        sizes = plain.n_states, tied.n_states
-        network = new_network(sizes, options.width, options.layers, options.seed)
-        train_network(network, tied, features, targets, options.epochs, options.seed)
-        return {
-            **frame_state(training, plain, labels),
-            "table": tied.table,
-            "tied_prior": log_prior([targets], tied.n_states),
-            "network": network.arrays(),
-        }
+        if training.start:
+            training.start._check_continuation(options)
+        spelling: Spelling = Pronouncer(training.lexicon)
+        english = False
+        if options.units == "letters":
+            english = is_english(word for example in training.examples for word in example.text)
+            alphabet = training.start.states.phones if training.start else training.phones
+            spelling = Speller(alphabet, english=english)
+        frames = Frames(training.examples, cls.features)
+        design = Design(frames, lambda s: cls.new_network(s, options, STRIDE), cls.draw_batch)
+        return {**fit(training, options, design, spelling), "english": english}
+
+    def _check_continuation(self, options: TdnnOptions) -> None:
+        own = self.options.settled(self.fit_needs)
+        for name in ("width", "layers", "units"):
+            if (value := getattr(own, name)) != getattr(options, name):
+                raise ScarfError(f"the tdnn to continue from has {name}={value}; set the same")
+
+    def _new_pronouncer(self, lexicon: Lexicon) -> Spelling:
+        if self.options.units != "letters":
+            return super()._new_pronouncer(lexicon)
+        return Speller(self.states.phones, english=self.state["english"], listed=lexicon)
+
+    def dictionary(self, stream: str, lexicon: Lexicon) -> Lexicon | None:
+        if self.options.units != "letters":
+            return lexicon
+        spelt = self.pronouncer(lexicon).items()
+        return Lexicon((word, letters) for word, found in spelt for letters in found) or None
 
     def log_posteriors(self, recordings: Sequence[Recording]) -> Iterator[Array]:
-        for features in speaker_features([r.audio for r in recordings], "logmel"):
+        for features in self.features(recordings):
             yield self.network.log_posteriors(features)[0]
 
     def detect(self, recordings: Sequence[Recording], lexicon: Lexicon) -> Iterator[Evidence]:
-        aligner, network = ArcAligner(self.tied, lexicon), self.network
-        matrices = speaker_features([r.audio for r in recordings], "logmel")
-        if self.options.adapt:
-            network = self._adapted(recordings, matrices, aligner)
+        aligner = self._aligner(lexicon)
+        network, matrices = self._listen(recordings, aligner)
         for recording, features in zip(recordings, matrices, strict=True):
             plain, tied = network.log_posteriors(features)
             streams = {"": self.loop.decode(FrameScores(plain, self).scaled, recording.id)}
@@ -114,31 +139,49 @@ class Tdnn(FrameDetector):
         # Each fold ties its states in its own way, so their frames cannot be averaged.
         return super(FrameDetector, cls).detect_jointly(folds, recordings, lexicon)
 
-    def _load(self) -> "Network":
-        from scarfpy.detectors.tdnn.network import load_network
+    @classmethod
+    def hear(
+        cls, folds: Sequence[Self], recordings: Sequence[Recording], lexicon: Lexicon
+    ) -> Iterator[Heard]:
+        model = folds[0]
+        network, matrices = model._listen(recordings, model._aligner(lexicon))
+        for features in matrices:
+            yield Heard(model._scaled(network.log_posteriors(features)[1]), model.tied)
 
-        sizes = self.states.n_states, self.tied.n_states
-        return load_network(self.state["network"], sizes, self.options.width, self.options.layers)
+    def _aligner(self, lexicon: Lexicon) -> ArcAligner:
+        # A model that learned from guessed pronunciations also judges by them.
+        guesses = self.options.labels == "text"
+        return ArcAligner(self.tied, self.pronouncer(lexicon) if guesses else lexicon)
 
     def _scaled(self, log_posteriors: Array) -> Array:
         return log_posteriors - np.float32(self.options.prior_scale) * self.tied_prior
+
+    def _listen(
+        self, recordings: Sequence[Recording], aligner: ArcAligner
+    ) -> tuple["Network", Sequence[Array]]:
+        """The network for one speaker, and its inputs."""
+        matrices = self.features(recordings)
+        adapt = self.options.adapt
+        return self._adapted(recordings, matrices, aligner) if adapt else self.network, matrices
 
     def _adapted(
         self, recordings: Sequence[Recording], matrices: Sequence[Array], aligner: ArcAligner
     ) -> "Network":
         """A copy of the network, trained on those of a speaker's 1-bests that can be aligned."""
-        from scarfpy.detectors.tdnn.training import adapt_network
+        from scarfpy.detectors.tdnn.training import Lesson, adapt_network
 
-        heard, labels, network = [], [], self._load()
+        heard, labels, network = [], [], self.new_copy()
         for recording, features in zip(recordings, matrices, strict=True):
             words = spoken_words(recording.baseline.units)
             scores = self._scaled(network.log_posteriors(features)[1])
             if words and (forced := force_align(aligner, scores, words, recording.id)):
                 heard.append(features)
-                labels.append(forced.states.astype(np.int64))
+                labels.append(forced.states)
         if heard:
             frames = np.concatenate(heard), np.concatenate(labels)
-            adapt_network(network, self.tied, *frames, self.options.adapt, self.options.seed)
+            trim = "stride" in self.state  # as when it was fitted, or its priors would be wrong
+            lesson = Lesson(network, self.tied, *frames, self.draw_batch, trim=trim)
+            adapt_network(lesson, self.options.adapt, self.options.seed)
         return network
 
 

@@ -11,23 +11,28 @@ _KNOTS = 5  # of the frequency warp
 
 
 def draw_batch(
-    features: Array, count: int, random: np.random.Generator, strength: float = 1.0
+    features: Array,
+    count: int,
+    random: np.random.Generator,
+    strength: float = 1.0,
+    rows: Array | None = None,
 ) -> tuple[Array, Array]:
     """(count, CHUNK, bands) distorted features, and the row of `features` that each came from.
 
     The features are normalised log energies, of all utterances end to end. `strength` scales the
-    changes of tempo, frequency and level.
+    changes of tempo, frequency and level. With `rows`, only those are used, as if end to end.
     """
+    rows = np.arange(len(features)) if rows is None else rows
 
     def uniform(*shape: int) -> Array:
         return strength * random.uniform(-1, 1, shape)
 
     tempo = np.exp(0.2 * uniform(count, 1) + 0.1 * uniform(count, _TEMPOS))
     places = tempo.repeat(CHUNK // _TEMPOS, 1).cumsum(1)
-    places += random.integers(len(features), size=(count, 1))
+    places += random.integers(len(rows), size=(count, 1))
     before, part = places.astype(np.int64), (places % 1).astype(np.float32)[..., None]
-    batch = (1 - part) * features.take(before, 0, mode="wrap")
-    batch += part * features.take(before + 1, 0, mode="wrap")
+    batch = (1 - part) * features[rows[before % len(rows)]]
+    batch += part * features[rows[(before + 1) % len(rows)]]
 
     bands = np.arange(features.shape[1])
     knots = 2 * uniform(count, 1) + 0.9 * uniform(count, _KNOTS)
@@ -40,7 +45,7 @@ def draw_batch(
     batch += (random.normal(0, 0.12, (count, 1, 6)) @ ripples).astype(np.float32)
     batch *= _unmasked(random, count, len(bands), masks=2, widest=8)[:, None]
     batch *= _unmasked(random, count, CHUNK, masks=4, widest=12)[..., None]
-    return batch, np.rint(places).astype(np.int64) % len(features)
+    return batch, rows[np.rint(places).astype(np.int64) % len(rows)]
 
 
 def _tents(size: int, places: Array) -> Array:

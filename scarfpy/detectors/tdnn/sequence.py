@@ -10,7 +10,6 @@ from torch import Tensor
 
 from scarfpy.data.types import Array
 from scarfpy.detectors.common.states import log_prior
-from scarfpy.detectors.tdnn.network import STRIDE
 
 SCALE = 0.5
 """Of the log scores. Below 1, more rivals count, as they do in a lattice."""
@@ -19,10 +18,10 @@ _SMOOTHING = 2  # counts that each state's successors get from the prior
 
 
 class SequenceLoss:
-    def __init__(self, labels: Array, n_states: int) -> None:
+    def __init__(self, labels: Array, n_states: int, stride: int = 1) -> None:
         prior = log_prior([labels], n_states)
         counts = np.tile(_SMOOTHING * np.exp(prior), (n_states, 1))
-        np.add.at(counts, (labels[:-STRIDE], labels[STRIDE:]), 1)
+        np.add.at(counts, (labels[:-stride], labels[stride:]), 1)
         self.log_prior = torch.from_numpy(prior)
         self.bigram = torch.from_numpy(counts / counts.sum(axis=1, keepdims=True))
 

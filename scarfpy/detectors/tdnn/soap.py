@@ -1,7 +1,8 @@
 """SOAP (Vyas et al., 2024): Adam in the eigenbasis of each weight matrix's gradient covariance."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -21,6 +22,9 @@ class _Slot:
         sides = {side: n for side, n in enumerate(shape) if self.is_matrix and n <= _WIDEST}
         self.covariances = {side: torch.zeros(n, n) for side, n in sides.items()}
         self.bases: dict[int, Tensor] = {}
+
+    def tensors(self) -> list[Iterable[Tensor]]:
+        return [(self.mean, self.square), self.covariances.values(), self.bases.values()]
 
     def rotate(self, matrix: Tensor, *, back: bool = False) -> Tensor:
         for side, basis in self.bases.items():
@@ -48,6 +52,22 @@ class Soap:
         self._slots = [_Slot(parameter) for parameter in parameters]
         self._decay, self._steps = decay, 0
 
+    def state(self) -> dict[str, Any]:
+        """All that it has learned, for `restore`."""
+        slots = [
+            [[tensor.numpy() for tensor in group] for group in slot.tensors()]
+            for slot in self._slots
+        ]
+        return {"steps": self._steps, "slots": slots}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self._steps = state["steps"]
+        for slot, groups in zip(self._slots, state["slots"], strict=True):
+            slot.bases = {side: torch.empty_like(c) for side, c in slot.covariances.items()}
+            for tensors, arrays in zip(slot.tensors(), groups, strict=True):
+                for tensor, array in zip(tensors, arrays, strict=True):
+                    tensor.numpy()[:] = array
+
     def step(self, rate: float) -> None:
         """Apply the parameters' gradients, and clear them."""
         self._steps = t = self._steps + 1
@@ -57,7 +77,7 @@ class Soap:
             slot.parameter.grad = None
             if t < 20 or t % 4 == 0:
                 slot.observe(gradient)
-            if t in (1, 4, 10, 20) or t % 40 == 0:
+            if t in (1, 4, 10, 20) or t % (40 if t < 400 else 80) == 0:
                 slot.renew_bases()
             gradient = slot.rotate(gradient)
             slot.mean.lerp_(gradient, 1 - _MOMENTUM)

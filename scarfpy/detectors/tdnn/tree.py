@@ -16,20 +16,26 @@ from scarfpy.frontends.mel import cepstra
 
 LEAF_FRAMES = 100
 """The fewest training frames that a tied state may have."""
+_MOST_CONTEXTS = 100  # the table grows with the square of this
+_FEW_CONTEXTS = 32  # for a larger inventory, such as Chinese characters
 _AXES = 6  # of the space in which the trees compare neighbouring phones
 
 
 class TiedStates:
     """`table[state, left, right]` is the tied state of a phone state between two phones.
 
-    A word's edge counts as the neighbour `SIL`, which is phone 0.
+    A word's edge counts as the neighbour `SIL`, which is phone 0. As neighbours, phones go by
+    their numbers in `context`, where the rarer ones of a large inventory share one.
     """
 
-    def __init__(self, plain: PhoneStates, table: Array) -> None:
-        n_phones = len(plain.phones)
-        if table.shape != (plain.n_states, n_phones, n_phones) or table.min() < 0:
+    def __init__(self, plain: PhoneStates, table: Array, context: Array | None = None) -> None:
+        context = np.arange(len(plain.phones)) if context is None else context
+        size = int(context.max()) + 1
+        fits = table.shape == (plain.n_states, size, size) and len(context) == len(plain.phones)
+        if not fits or min(table.min(), context.min()) < 0:
             raise ValueError("the tied states do not fit the phones")
-        self.plain, self.table = plain, table
+        self.plain, self.table, self.context = plain, table, context
+        self._numbers: list[int] = context.tolist()
         self.n_states = int(table.max()) + 1
         self.silence: list[int] = table[plain.silence, 0, 0].tolist()
         self.root = np.zeros(self.n_states, np.int64)
@@ -40,8 +46,12 @@ class TiedStates:
         chains = self.plain.expand(pronunciation)
         if chains is None:
             return None
-        phones = [0, *map(self.plain.find, pronunciation), 0]
+        phones = [0, *(self._numbers[self.plain.find(phone)] for phone in pronunciation), 0]
         return [self.table[c, phones[i], phones[i + 2]].tolist() for i, c in enumerate(chains)]
+
+    def labels(self, state: Array, sides: Array) -> Array:
+        """The tied state of each frame, given its phone state and its `neighbours`."""
+        return self.table[state, *self.context[sides].T]
 
 
 def neighbours(plain: PhoneStates, phones: Stream, words: Stream, n_frames: int) -> Array:
@@ -66,10 +76,12 @@ def tie_states(
     """
     from sklearn.tree import DecisionTreeRegressor
 
-    n_phones, static = len(plain.phones), cepstra(features)
+    static, phone = cepstra(features), state // plain.per_phone
+    numbers = _context_numbers(np.bincount(phone, minlength=len(plain.phones)))
+    n_phones, sides = int(numbers.max()) + 1, numbers[sides]
     frames = np.hstack([static, np.roll(static, -2, 0) - np.roll(static, 2, 0)])
     frames /= frames.std(axis=0) + 1e-6
-    places = _phone_places(frames[:, : static.shape[1]], state // plain.per_phone, n_phones)
+    places = _phone_places(frames[:, : static.shape[1]], numbers[phone], n_phones)
     questions = np.hstack([places.repeat(n_phones, 0), np.tile(places, (n_phones, 1))])
     context = sides[:, 0] * n_phones + sides[:, 1]
     shares = np.bincount(state, minlength=plain.n_states) ** 0.6
@@ -88,7 +100,15 @@ def tie_states(
             table[root] = np.unique(tree.apply(questions), return_inverse=True)[1]
         table[root] += used
         used = int(table[root].max()) + 1
-    return TiedStates(plain, table.reshape(-1, n_phones, n_phones))
+    return TiedStates(plain, table.reshape(-1, n_phones, n_phones), numbers)
+
+
+def _context_numbers(frames: Array) -> Array:
+    """See `TiedStates`. `frames` counts those of each phone."""
+    if len(frames) <= _MOST_CONTEXTS:
+        return np.arange(len(frames))
+    rank = np.argsort(np.argsort(-frames[1:], kind="stable"))
+    return np.append(0, np.minimum(rank + 1, _FEW_CONTEXTS - 1))
 
 
 def _means(frames: Array, group: Array, n_groups: int) -> Sequence[Array]:
