@@ -1,4 +1,4 @@
-"""`scarfpy detector`: list, fit and run detectors."""
+"""`scarfpy detector`: list, fit and run detectors, and print their own answers."""
 
 import dataclasses
 import logging
@@ -14,12 +14,22 @@ import click
 from scarfpy.cli.failures import Failures
 from scarfpy.cli.flags import Command, fold_case_option, options, slf_times_option, words_option
 from scarfpy.cli.guard import keeps_inputs
-from scarfpy.detectors import Dataset, fit_detector, list_kinds, load_detector, run_detector
+from scarfpy.data.hypothesis import Hypothesis
+from scarfpy.data.stream import Stream
+from scarfpy.detectors import (
+    Dataset,
+    FittedDetector,
+    fit_detector,
+    list_kinds,
+    load_detector,
+    run_detector,
+)
 from scarfpy.detectors.core.dataset import LAYOUT
 from scarfpy.detectors.core.kinds import find_kind
-from scarfpy.detectors.core.options import describe, option_values, parse_settings
+from scarfpy.detectors.core.options import describe, make_options, option_values, parse_settings
 from scarfpy.errors import ScarfError
 from scarfpy.formats.common.output import check_writable
+from scarfpy.formats.transcripts.hypotheses import write_hypotheses
 
 log = logging.getLogger(__name__)
 
@@ -36,9 +46,10 @@ _ANSWERS = {
     "word_alignments": "The transcripts' words with their times.",
     "phone_alignments": "The transcripts' phones with their times.",
 }
+_FORMATS = ("text", "trn", "ctm", "textgrid")
 
 
-def _data_flags(inputs: dict[str, str]) -> Callable[[Command], Command]:
+def _data_flags(inputs: dict[str, str], *, lattices: bool = True) -> Callable[[Command], Command]:
     return options(
         click.option("--data", metavar="DIR", help="A data folder; the flags below override it."),
         *(
@@ -49,8 +60,7 @@ def _data_flags(inputs: dict[str, str]) -> Callable[[Command], Command]:
             )
             for name, text in inputs.items()
         ),
-        words_option,
-        slf_times_option,
+        *([words_option, slf_times_option] if lattices else []),
         fold_case_option(),
         click.option(
             "--cache", metavar="DIR", help="Keep features here. [default: $SCARFPY_CACHE]"
@@ -70,7 +80,7 @@ def _dataset(failures: Failures, data: str | None, cache: str | None, **inputs: 
 
 @click.group()
 def command() -> None:
-    """Fit detectors on aligned audio, and run them to get streams and annotations.
+    """Fit detectors on audio, and run them for streams, annotations or their own answers.
 
     \b
     scarfpy detector fit mlp --data corpus/train -o mlp.det
@@ -80,18 +90,25 @@ def command() -> None:
 
 @command.command("list")
 @click.argument("kind", required=False)
-def list_command(kind: str | None) -> None:
+@click.option("--set", "settings", metavar="unit=word", multiple=True, help="Those for words.")
+def list_command(kind: str | None, settings: tuple[str, ...]) -> None:
     """List the kinds of detector or, given a KIND, its options.
 
     \b
     scarfpy detector list mlp
     """
     if kind is None:
+        if settings:
+            raise ScarfError("--set chooses among one kind's options; name the kind")
         for name, summary in list_kinds().items():
             click.echo(f"{name:<14} {summary}")
         return
-    fields = find_kind(kind).Options
-    defaults, hints = option_values(fields()), typing.get_type_hints(fields)
+    values = parse_settings(settings)
+    fields = find_kind(kind).variant(values).Options
+    defaults, hints = (
+        option_values(make_options(fields, values, kind)),
+        typing.get_type_hints(fields),
+    )
     for field in dataclasses.fields(fields):
         value = defaults[field.name]
         shown = ",".join(map(str, value)) if isinstance(value, list) else str(value)
@@ -111,10 +128,11 @@ def list_command(kind: str | None) -> None:
 def fit(
     kind: str, settings: tuple[str, ...], phone_model: str | None, output: str, **inputs: Any
 ) -> None:
-    """Fit a detector on audio with alignments, cross-fitted by speaker.
+    """Fit a detector on audio with alignments or, with unit=word, on audio and text alone.
 
     \b
     scarfpy detector fit mlp --data corpus/train --set frontend=plp -o mlp.det
+    scarfpy detector fit pbm --data words/train --set unit=word -o pbm.det
     """
     check_writable(output)
     failures = Failures()
@@ -137,10 +155,7 @@ def run(
     \b
     scarfpy detector run mlp.det --data corpus/test -o evidence/test
     """
-    if not os.path.isfile(model) and model in list_kinds():
-        raise ScarfError(f"{model} is a kind; give the file that `scarfpy detector fit` wrote")
-    failures = Failures()
-    detector = load_detector(model).with_options(parse_settings(settings))
+    failures, detector = Failures(), _load(model, settings)
     outputs = run_detector(detector, _dataset(failures, **inputs), output, name=name)
     flags = ["--annotations", str(outputs.annotations)] if outputs.annotations else []
     for flag, files in (("--stream", outputs.streams), ("--dict", outputs.dictionaries)):
@@ -148,3 +163,37 @@ def run(
     log.info("ran %s on %d utterances", detector.name, outputs.utterances)
     click.echo(shlex.join(flags))
     failures.exit()
+
+
+@command.command()
+@keeps_inputs("output")
+@click.argument("model")
+@_data_flags({name: text for name, text in _INPUTS.items() if name != "lattices"}, lattices=False)
+@click.option("--format", "format_", type=click.Choice(_FORMATS), help="Default: text.")
+@click.option("-o", "--output", metavar="FILE", help="Default: standard output.")
+def recognize(
+    model: str, settings: tuple[str, ...], format_: str | None, output: str | None, **inputs: Any
+) -> None:
+    """Print a detector's own answer, with no lattice: its words, phones or classes.
+
+    \b
+    scarfpy detector fit pbm --set unit=word --data words/train -o pbm.det
+    scarfpy detector recognize pbm.det --data words/test
+    """
+    failures = Failures()
+    answers = _load(model, settings).recognize(_dataset(failures, **inputs))
+    hypotheses = (_hypothesis(recording.id, stream) for recording, stream in answers)
+    count = write_hypotheses(output, hypotheses, format=format_ or "text", on_error=failures)
+    log.info("recognized %d utterances", count)
+    failures.exit()
+
+
+def _load(model: str, settings: tuple[str, ...]) -> FittedDetector:
+    if not os.path.isfile(model) and model in list_kinds():
+        raise ScarfError(f"{model} is a kind; give the file that `scarfpy detector fit` wrote")
+    return load_detector(model).with_options(parse_settings(settings))
+
+
+def _hypothesis(id: str, stream: Stream) -> Hypothesis:
+    spans = tuple(zip(stream.start.tolist(), stream.end.tolist(), strict=True))
+    return Hypothesis(id, stream.units, spans, score=0.0, log_z=0.0)

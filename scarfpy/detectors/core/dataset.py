@@ -128,6 +128,11 @@ class Dataset:
         parts = [part for part in _INPUT_OF if part not in ANSWERS]
         return self._join(Recording, self._table(lead[0]), parts, needs)
 
+    def sounds(self, needs: Sequence[str]) -> list[Recording]:
+        """The utterances that have the first of these parts. Lattices are never opened."""
+        parts = [part for part in _INPUT_OF if part not in (*ANSWERS, "lattice")]
+        return self._join(Recording, self._table([*needs, "audio"][0]), parts, needs)
+
     def examples(self, needs: Sequence[str] = ("audio", "phones")) -> list[Example]:
         """The utterances to fit on: those that have these parts.
 
@@ -139,7 +144,8 @@ class Dataset:
         ids = [id for id in everyone if all(id in table for table in answers)]
         if len(ids) < len(everyone):
             lacking = [id for id in everyone if not all(id in table for table in answers)]
-            log.warning("left out %d unaligned utterance(s), such as %s", len(lacking), lacking[0])
+            kind = "unaligned" if {"words", "phones"} & set(needs) else "untranscribed"
+            log.warning("left out %d %s utterance(s), such as %s", len(lacking), kind, lacking[0])
         return self._join(Example, ids, list(_INPUT_OF), needs)
 
     def _first_lattices(self, count: int) -> list[Lattice]:

@@ -14,6 +14,7 @@ from scarfpy.data.marks import Mark
 from scarfpy.data.stream import Stream
 from scarfpy.data.types import Array, PathLike
 from scarfpy.detectors.common.align import Spelling
+from scarfpy.detectors.core.dataset import Dataset
 from scarfpy.detectors.core.frames import FrameDetector
 from scarfpy.detectors.core.kinds import find_kind, kind_name
 from scarfpy.detectors.core.marks import Drawable
@@ -87,6 +88,36 @@ class FittedDetector:
         work = partial(self._detect, lexicon=lexicon)
         yield from self._each(shown, work, self._checked, on_error)
 
+    def recognize(
+        self,
+        data: Dataset | Iterable[Recording],
+        lexicon: Lexicon | None = None,
+        *,
+        on_error: OnError = None,
+    ) -> Iterator[tuple[Recording, Stream]]:
+        """The detector's own answer for each recording, with no lattice: its words, or its phones
+        or classes. `lexicon` and `on_error` default to those of a data folder.
+        """
+        if "lattice" in self.kind.run_needs:
+            refit = ", or fit it with unit=word" if hasattr(self.options, "unit") else ""
+            raise ScarfError(
+                f"this {self.name} detector only judges the words of lattices; "
+                f"use `scarfpy detector run`{refit}"
+            )
+        if isinstance(data, Dataset):
+            needs = [need for need in self.needs if need != "lexicon"]
+            data.require(needs, f"running {self.name}")
+            lexicon, on_error = lexicon or data.lexicon, on_error or data.on_error
+            data = data.sounds(needs)
+        spelling = lexicon or Lexicon([])
+
+        def work(speaker: str, group: list[Recording]) -> Iterable[Stream]:
+            group = self.phone_model.with_phone_scores(group) if self.phone_model else group
+            return self.kind.recognize(self._judges(speaker), group, spelling)
+
+        shown = [self._identify(r.without_answers().replace(lattice=None)) for r in data]
+        return self._each(shown, work, lambda recording, stream: stream, on_error)
+
     def hear(
         self, recordings: Iterable[Recording], lexicon: Lexicon, *, on_error: OnError = None
     ) -> Iterator[tuple[Recording, Heard]]:
@@ -143,7 +174,7 @@ class FittedDetector:
                     group = without_culprit(group, error, on_error)
 
     def marks(
-        self, recording: Recording, words: Stream | None, lexicon: Lexicon | None
+        self, recording: Recording, words: Stream | None = None, lexicon: Lexicon | None = None
     ) -> list[Mark]:
         """What the detector finds in the audio, to be drawn. `words` is a decoded path."""
         id = recording.id

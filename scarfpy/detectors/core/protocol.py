@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -13,6 +14,7 @@ from scarfpy.data.types import Array
 from scarfpy.detectors.common.states import SILENCE
 from scarfpy.detectors.core import options
 from scarfpy.detectors.core.recording import Example, Recording, Training
+from scarfpy.errors import ScarfError
 
 State = Mapping[str, Any]
 """All that fitting learns: numeric arrays and JSON values, nested in dicts and lists."""
@@ -97,6 +99,21 @@ class Detector(ABC):
                 for name in names
             }
             yield Evidence(results[0].streams, means)
+
+    @classmethod
+    def recognize(
+        cls, folds: Sequence[Self], recordings: Sequence[Recording], lexicon: Lexicon
+    ) -> Iterable[Stream]:
+        """The detector's own answer on each of one speaker's recordings, which have no lattices.
+
+        By default it is the main stream. The dictionary may be empty.
+        """
+        alone = folds[0].detect
+        detect = alone if len(folds) == 1 else partial(cls.detect_jointly, folds)
+        for evidence in detect(recordings, lexicon):
+            if "" not in evidence.streams:
+                raise ScarfError("this detector has no main stream; use `scarfpy detector run`")
+            yield evidence.streams[""]
 
     def dictionary(self, stream: str, lexicon: Lexicon) -> Lexicon | None:
         """Words in the units of the stream with this key; None if it has no such dictionary.
