@@ -1,0 +1,1 @@
+"""Causal language models from `transformers` (the `neural` extra), as scorers of sentences."""
