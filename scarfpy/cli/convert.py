@@ -9,7 +9,8 @@ from scarfpy.cli.failures import Failures
 from scarfpy.cli.flags import lattice_format_option, reading_options
 from scarfpy.cli.guard import keeps_inputs
 from scarfpy.errors import nothing_written
-from scarfpy.formats.lattices.reading import WRITE_FORMATS, read_lattices, write_lattices
+from scarfpy.formats.lattices.declaration import write_formats
+from scarfpy.formats.lattices.reading import read_lattices, write_lattices
 from scarfpy.progress import progress
 
 log = logging.getLogger(__name__)
@@ -19,7 +20,9 @@ log = logging.getLogger(__name__)
 @keeps_inputs("target", in_place=("source",))
 @click.argument("source", metavar="IN")
 @click.argument("target", metavar="OUT")
-@click.option("--to", type=click.Choice(WRITE_FORMATS), help="Default: told from the name of OUT.")
+@click.option(
+    "--to", type=click.Choice(write_formats()), help="Default: told from the name of OUT."
+)
 @lattice_format_option
 @reading_options
 def command(

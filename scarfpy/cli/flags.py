@@ -11,7 +11,7 @@ import click
 from scarfpy.data.types import FRAME_SHIFT
 from scarfpy.data.words import NON_WORDS, NonWords
 from scarfpy.formats.common.text import normalize
-from scarfpy.formats.lattices.reading import READ_FORMATS
+from scarfpy.formats.lattices.declaration import read_formats
 from scarfpy.text.normalizer import FORMS
 
 Command = Callable[..., Any]
@@ -66,7 +66,7 @@ words_option = click.option(
 )
 lattice_format_option = click.option(
     "--lattice-format",
-    type=click.Choice(READ_FORMATS),
+    type=click.Choice(read_formats()),
     help="Of the lattices read. Default: told from the content.",
 )
 slf_times_option = click.option(

@@ -167,10 +167,10 @@ def test_ordinary_runs_check_too_and_folding_mends_case(files, cli, tmp_path):
 
 
 def test_options(files, cli):
-    paths = files(dev=records(arc, ["dev1"]), lattices=records(arc).replace("two", "!SIL"))
+    paths = files(dev=records(arc, ["dev1"]), lattices=records(arc).replace("two", "<noise>"))
     start = ["check", "--lattices", paths["lattices"]]
-    assert "--non-words '!SIL'" in cli(*start).stdout
-    assert ", 0 warning" in cli(*start, "--non-words", "!SIL").stdout
+    assert "--non-words '<noise>'" in cli(*start).stdout
+    assert ", 0 warning" in cli(*start, "--non-words", "<noise>").stdout
     with_dev = [*start, "--text", paths["text"], "--dev-lattices", paths["dev"]]
     assert "ids like 'dev1'" in cli(*with_dev, status=2).stdout
     for more, cause in [

@@ -7,7 +7,8 @@ from lattice_samples import SCARF, paths
 
 from scarfpy.data.lattice import Lattice
 from scarfpy.errors import ScarfError
-from scarfpy.formats.lattices.reading import WRITE_FORMATS, read_lattices, write_lattices
+from scarfpy.formats.lattices.declaration import write_formats
+from scarfpy.formats.lattices.reading import read_lattices, write_lattices
 
 WORDS = ["a", "7", "'n'", '"', "a\\", "x=y,z", "#0", ".", "\u732b", "<sil>", "[NOISE]"]
 NAMES = ["phone.exist:cat:K+AE", "a,b=c", "\\", "a b", "a", "W", "time", "%41", "7", "#", "\u00e9"]
@@ -84,7 +85,7 @@ def test_fsts_keep_the_sum_of_the_scores(tmp_path, name):
         assert [s for _, s in found] == pytest.approx([s for _, s in expected], abs=1e-4)
 
 
-@pytest.mark.parametrize("format", WRITE_FORMATS)
+@pytest.mark.parametrize("format", write_formats())
 def test_folders(tmp_path, format, caplog):
     if format == "fst":
         pytest.importorskip("kaldifst")

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.types import PathLike
-from scarfpy.data.words import EPSILON
+from scarfpy.data.words import EPSILON, NON_WORDS
 from scarfpy.errors import ScarfError, UtteranceError
 from scarfpy.formats.common.text import read_lines, split_fields
 
@@ -54,9 +54,9 @@ class Numbering:
         self._ids = {word: id for id, word in symbols.items()}
 
     def ids(self, lattice: Lattice) -> list[int]:
-        """The number of each of `lattice.words`."""
+        """The number of each of `lattice.words`. A non-word that a given table lacks is 0."""
         for word in lattice.words:
-            if word in self._ids or word in _NO_WORD:
+            if word in self._ids or word in _NO_WORD or (self.path and word in NON_WORDS):
                 continue
             if self.path is not None:
                 reason = f"{word!r} is not in {self.path}; add it, or write without --words"
@@ -65,7 +65,15 @@ class Numbering:
                 reason = f"a symbol table cannot hold the blank in {word!r}; write slf instead"
                 raise UtteranceError(lattice.id, reason)
             self._ids[word] = len(self._ids)
-        return [0 if word in _NO_WORD else self._ids[word] for word in lattice.words]
+        return [0 if word in _NO_WORD else self._ids.get(word, 0) for word in lattice.words]
 
-    def encode(self) -> bytes:
+    def symbols(self, lattice: Lattice) -> dict[int, str]:
+        """The part of the table that one lattice uses."""
+        used = {**dict(zip(self.ids(lattice), lattice.words, strict=True)), 0: EPSILON}
+        return dict(sorted(used.items()))
+
+    def encode(self, lattice: Lattice | None = None) -> bytes:
+        """The table, or the part that a lattice uses."""
+        if lattice is not None:
+            return "".join(f"{word} {id}\n" for id, word in self.symbols(lattice).items()).encode()
         return "".join(f"{word} {id}\n" for word, id in self._ids.items()).encode()

@@ -1,6 +1,8 @@
 """What the readers and writers of the lattice formats share."""
 
 import logging
+import os
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple, NoReturn
@@ -22,6 +24,13 @@ MAX_VALUES = 10**8
 """The most annotation values, arcs times names, in one lattice. They take 800 MB."""
 
 AM, LATTICE_LM, POSTERIOR = "am", "lattice_lm", "lattice_posterior"
+
+IMPOSSIBLE = -1e300
+"""Stands for the log of 0 until `Options.drop_impossible`, since a lattice's scores are finite."""
+
+_MINUS_INFINITY = re.compile(rb"(?i)=[ \t]*-(?:inf(?:inity)?|1\.#inf0*)(?![^\s,])")
+
+_tables_in_use: set[str] = set()
 
 
 class Entry(NamedTuple):
@@ -77,6 +86,16 @@ def refuse_cycles(source: Array, target: Array) -> None:
         raise Fault("the lattice is cyclic, like a grammar network; give a recogniser's output")
 
 
+def without_infinities(text: bytes) -> bytes:
+    """Write IMPOSSIBLE for every `name=-inf`."""
+    return _MINUS_INFINITY.sub(b"=%r" % IMPOSSIBLE, text)
+
+
+def note_table_in_use(path: PathLike) -> None:
+    """One --words serves the lattices, an LM and the output, and any of them may be why."""
+    _tables_in_use.add(os.path.realpath(path))
+
+
 @dataclass
 class Options:
     """The settings of one reading or writing, and what it has logged so far."""
@@ -85,7 +104,8 @@ class Options:
     slf_times: str | None = None
     frame_shift: float = FRAME_SHIFT
     need_words: bool = True
-    symbols: tuple[PathLike, dict[int, str]] | None = None  # the table last read
+    quiet: bool = False
+    tables: dict[PathLike, dict[int, str]] = field(default_factory=dict)
     said: set[str] = field(default_factory=set)
 
     def __post_init__(self) -> None:
@@ -95,9 +115,35 @@ class Options:
 
     def say(self, kind: str, message: str, level: int = logging.WARNING) -> None:
         """Log only the first message of each kind."""
-        if kind not in self.said:
+        if kind not in self.said and not self.quiet:
             self.said.add(kind)
             log.log(level, "%s", message)
+
+    def warn_unused(self, flag: str, path: PathLike, reason: str) -> None:
+        """Say that `words` or `slf_times`, if it was given, changes nothing."""
+        value = getattr(self, flag)
+        if value and not (flag == "words" and os.path.realpath(value) in _tables_in_use):
+            message = f"{path}: --{flag.replace('_', '-')} has no effect here, since {reason}"
+            self.say(f"unused {flag}", message)
+
+    def drop_impossible(self, lattice: Lattice, path: PathLike) -> Lattice:
+        """Without the arcs that have an IMPOSSIBLE score, or the paths that need them."""
+        low = [v <= IMPOSSIBLE for v in lattice.annotations.values() if v.min() <= IMPOSSIBLE]
+        if not low:
+            return lattice
+        impossible = np.any(low, axis=0)
+        try:
+            rest = lattice.select(~impossible)
+        except UtteranceError:
+            raise Fault(
+                "every path has a link of probability zero; floor the scores at a finite value"
+            ) from None
+        self.say(
+            "impossible",
+            f"{path}: {impossible.sum()} link(s) of {lattice.id} have probability zero; such "
+            "links are left out",
+        )
+        return rest
 
     def frames(self, seconds: Array) -> Array:
         """The number of frames before each time."""

@@ -1,4 +1,4 @@
-"""Reading and writing lattices in any format."""
+"""Reading lattices in any format."""
 
 import itertools
 import os
@@ -8,28 +8,16 @@ from typing import NamedTuple
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.types import FRAME_SHIFT, PathLike
 from scarfpy.errors import OnError, ScarfError, UtteranceError, listed, report
-from scarfpy.formats.common.source import open_bytes
-from scarfpy.formats.common.text import BinaryFileError, read_chunks
 from scarfpy.formats.lattices import files as lattice_files
-from scarfpy.formats.lattices import scarf, sphinx
+from scarfpy.formats.lattices.declaration import formats, read_formats
 from scarfpy.formats.lattices.entries import Entry, Fault, Options, broken
-from scarfpy.formats.lattices.fst import binary as fst_binary
-from scarfpy.formats.lattices.fst import text as fst_text
-from scarfpy.formats.lattices.nbest import reader as nbest
-from scarfpy.formats.lattices.slf import reader as slf
-from scarfpy.formats.lattices.writing import WRITE_FORMATS, write_lattices
+from scarfpy.formats.lattices.naming import Names
+from scarfpy.formats.lattices.opening import NotLatticeError, open_file
+from scarfpy.formats.lattices.specifiers import files_to_read, is_specifier
+from scarfpy.formats.lattices.writing import write_lattices
 
-__all__ = ["READ_FORMATS", "WRITE_FORMATS", "find_lattices", "read_lattices", "write_lattices"]
+__all__ = ["NotLatticeError", "find_lattices", "read_lattices", "write_lattices"]
 
-_TEXT_READERS = {
-    "scarf": scarf.read,
-    "slf": slf.read,
-    "kaldi": fst_text.read_archive,
-    "fst": fst_text.read_fst,
-    "sphinx": sphinx.read,
-    "nbest": nbest.read,
-}
-READ_FORMATS = tuple(_TEXT_READERS)
 _BATCH_LATTICES, _BATCH_ARCS = 16, 20_000
 
 
@@ -51,10 +39,6 @@ class Found(NamedTuple):
             return Fault(error.reason).of(self.id, self.path)
 
 
-class NotLatticeError(ScarfError):
-    """A file is in none of the lattice formats."""
-
-
 def read_lattices(
     path: PathLike,
     *,
@@ -64,7 +48,8 @@ def read_lattices(
     frame_shift: float = FRAME_SHIFT,
     on_error: OnError = None,
 ) -> Iterator[Lattice]:
-    """The lattices of a file, a folder, or a tar or zip archive, one at a time.
+    """The lattices of a file, a folder, or a tar or zip archive, one at a time. Kaldi's `.scp`
+    lists and `ark:` names serve too.
 
     Files may be gzipped, and their `format` is told from their content unless it is given.
     `words` is the symbol table of Kaldi and OpenFst lattices. `slf_times` says whether an SLF
@@ -94,31 +79,46 @@ def _batches(everything: Iterator[Found]) -> Iterator[list[Found]]:
 
 def find_lattices(path: PathLike, format: str | None, options: Options) -> Iterator[Found]:
     """Every entry under a path, parsed but not yet built."""
-    if format is not None and format not in READ_FORMATS:
-        raise ScarfError(f"unknown lattice format {format!r}; use {', '.join(READ_FORMATS)}")
-    files = lattice_files.members(path)
-    if files is None:
-        everything = _read_file(path, format, options, in_folder=False)
-    else:
-        everything = _read_files(path, files, format, options)
+    if format is not None and format not in read_formats():
+        raise ScarfError(f"unknown lattice format {format!r}; use {', '.join(read_formats())}")
     seen: set[str] = set()
-    for found in _salvage(path, everything):
+    kinds: set[str] = set()
+    for found in _salvage(path, _read_path(path, format, options)):
         if found.id in seen:
             fault = Fault("an earlier lattice has the same id; rename or remove one of them")
             found = found._replace(entry=broken(found.id, fault))
         seen.add(found.id)
+        kinds.add(found.format)
         yield found
     if not seen:
         raise NotLatticeError(f"{path}: found no lattices here; check the path")
+    known = [formats()[kind] for kind in sorted(kinds) if kind]
+    for flag in ("words", "slf_times"):
+        if known and not any(flag in kind.flags for kind in known):
+            options.warn_unused(flag, path, f"the format is {known[0].name}")
+
+
+def _read_path(path: PathLike, format: str | None, options: Options) -> Iterator[Found]:
+    if is_specifier(path):
+        places, are_lists = files_to_read(str(path))
+        format = "scp" if are_lists else format
+        return (found for place in places for found in _read_path(place, format, options))
+    for kind in formats().values() if os.path.isdir(path) else ():
+        asked = kind.read_folder and format in (None, kind.name)
+        if asked and (entries := kind.read_folder(path, options)) is not None:  # type: ignore[misc]
+            return (Found(e.id or lattice_files.file_id(path), path, kind.name, e) for e in entries)
+    if (files := lattice_files.members(path)) is not None:
+        return _read_files(path, files, format, options)
+    return _read_file(path, format, options, None)
 
 
 def _read_files(
     path: PathLike, files: Iterator[PathLike], format: str | None, options: Options
 ) -> Iterator[Found]:
-    skipped, n_read = [], 0
+    skipped, n_read, names = [], 0, Names(path, format, options)
     for file in files:
         try:
-            yield from _salvage(file, _read_file(file, format, options, in_folder=True))
+            yield from _salvage(file, _read_file(file, format, options, names))
             n_read += 1
         except ScarfError as error:
             if isinstance(error, NotLatticeError) and not lattice_files.named_like_a_lattice(file):
@@ -128,29 +128,32 @@ def _read_files(
                 yield Found(id, file, format or "", broken(id, Fault(fault)))
     skipped = [name for name in skipped if not name.endswith("words.txt")]
     if skipped and n_read:
-        names = listed(skipped, 3)
-        options.say("skipped", f"{path}: skipped {len(skipped)} file(s) of other kinds: {names}")
+        some = listed(skipped, 3)
+        options.say("skipped", f"{path}: skipped {len(skipped)} file(s) of other kinds: {some}")
 
 
 def _read_file(
-    path: PathLike, format: str | None, options: Options, in_folder: bool
+    path: PathLike, format: str | None, options: Options, names: Names | None
 ) -> Iterator[Found]:
-    format, entries = _open(path, format, options)
+    """`names` are those of the folder that the file is in, if one was given."""
+    kind, entries = open_file(path, format, options)
     name = lattice_files.file_id(path)
-    # Kaldi's files and n-best lists are archives, however few utterances they hold.
-    if in_folder and format not in ("kaldi", "nbest"):
+    if names and kind.is_index and format is None:
+        raise NotLatticeError(f"{path}: this only lists lattices; give it by itself")
+    if names and not kind.is_archive:
         ahead = list(itertools.islice(entries, 2))
         if len(ahead) == 1:
-            if format == "scarf" and ahead[0].id != name:
+            id = names.of(path, ahead[0].id)
+            if kind.name == "scarf" and ahead[0].id != id:
                 options.say(
                     "renamed",
                     f"{path}: in a folder a lone lattice is named after its file, so "
-                    f"{ahead[0].id} is read as {name}",
+                    f"{ahead[0].id} is read as {id}",
                 )
-            ahead = [ahead[0]._replace(id=name)]
+            ahead = [ahead[0]._replace(id=id)]
         entries = itertools.chain(ahead, entries)
     for entry in entries:
-        yield Found(entry.id or name, path, format, entry)
+        yield Found(entry.id or name, path, kind.name, entry)
 
 
 def _salvage(path: PathLike, everything: Iterator[Found]) -> Iterator[Found]:
@@ -165,25 +168,3 @@ def _salvage(path: PathLike, everything: Iterator[Found]) -> Iterator[Found]:
         id = f"(those after {found.id})"
         fault = Fault(str(error).removeprefix(f"{path}: "))
         yield Found(id, path, found.format, broken(id, fault))
-
-
-def _open(path: PathLike, format: str | None, options: Options) -> tuple[str, Iterator[Entry]]:
-    chunks = read_chunks(path)
-    try:
-        head = next(chunks, b"")
-        if head.count(b"\n", 0, 2**12) < 50:  # few lines may be too few to tell the format
-            head += next(chunks, b"")
-    except BinaryFileError as error:
-        with open_bytes(path) as file:
-            found = lattice_files.binary_format(file.read(4096))
-        if found is None or format not in (None, found):
-            raise NotLatticeError(str(error)) from None
-        return found, fst_binary.read(path, options)
-    format = format or lattice_files.text_format(head)
-    if format is None or not head or head.isspace():
-        first = head.lstrip().partition(b"\n")[0].decode()[:60]
-        what = f"it starts with {first!r}" if first else "it is empty"
-        raise NotLatticeError(
-            f"{path}: expected lattices ({', '.join(READ_FORMATS)}), but {what}; check the path"
-        )
-    return format, _TEXT_READERS[format](path, itertools.chain([head], chunks), options)

@@ -17,6 +17,7 @@ from scarfpy.data.types import Array, PathLike
 from scarfpy.errors import UtteranceError
 from scarfpy.formats.common import records
 from scarfpy.formats.common.text import split_fields
+from scarfpy.formats.lattices.declaration import SPAN, Head, LatticeFormat, Writer
 from scarfpy.formats.lattices.entries import (
     MAX_VALUES,
     Entry,
@@ -25,9 +26,11 @@ from scarfpy.formats.lattices.entries import (
     broken,
     refuse,
     refuse_cycles,
+    without_infinities,
 )
 
 _SPECIAL = r"([\\,=\s])"
+_SLIGHT = 3  # frames by which an arc may run backwards; more suggests a column of durations
 _LAYOUT = "lines are `start end word [from to] [name=value,...]`"
 
 
@@ -67,7 +70,7 @@ def parse_arcs(path: PathLike, record: records.Record) -> Arcs:
 def read(path: PathLike, chunks: Iterable[bytes], options: Options) -> Iterator[Entry]:
     for record in records.split_records(path, chunks):
         try:
-            arcs = _parse(record)
+            arcs = _parse(record._replace(body=without_infinities(record.body)))
         except Fault as fault:
             yield broken(record.id, fault)
             continue
@@ -75,7 +78,7 @@ def read(path: PathLike, chunks: Iterable[bytes], options: Options) -> Iterator[
             states = np.union1d(arcs.start - 1, arcs.end)
         else:
             states = np.union1d(arcs.source, arcs.target)
-        yield Entry(record.id, len(states), len(arcs.word), partial(_build, arcs))
+        yield Entry(record.id, len(states), len(arcs.word), partial(_build, path, arcs, options))
 
 
 def _parse(record: records.Record) -> Arcs:
@@ -103,20 +106,30 @@ def _parse(record: records.Record) -> Arcs:
     return Arcs(words, word, start, end, source, target, lines, names, rows, columns, cells[2])
 
 
-def _build(arcs: Arcs, id: str) -> Lattice:
+def _build(path: PathLike, arcs: Arcs, options: Options, id: str) -> Lattice:
+    has_states = arcs.source is not None and arcs.target is not None
     if arcs.source is not None and arcs.target is not None:
         refuse_cycles(arcs.source, arcs.target)
-    timed = arcs.source is None or (arcs.start != 1).any() or arcs.end.any()
-    return Lattice.from_arcs(
+    timed = not has_states or (arcs.start != 1).any() or arcs.end.any()
+    end, kept, short = arcs.end, slice(None), arcs.start - has_states - arcs.end
+    if (short > 0).any() and (short <= 0).any() and short.max() <= _SLIGHT:
+        options.say(
+            "backward",
+            f"{path}, line {arcs.lines[(short > 0).argmax()]}: this arc ends before it starts; "
+            f"such arcs are {'given zero length' if has_states else 'left out'}",
+        )
+        end, kept = np.maximum(end, arcs.start - 1), kept if has_states else short <= 0
+    lattice = Lattice.from_arcs(
         id,
         arcs.words,
-        arcs.start if timed else None,
-        arcs.end if timed else None,
-        word=arcs.word,
+        arcs.start[kept] if timed else None,
+        end[kept] if timed else None,
+        word=arcs.word[kept],
         source=arcs.source,
         target=arcs.target,
-        annotations=arcs.annotations(),
+        annotations={name: values[kept] for name, values in arcs.annotations().items()},
     )
+    return options.drop_impossible(lattice, path)
 
 
 def encode(lattice: Lattice) -> bytes:
@@ -156,3 +169,29 @@ def _has_twins(lattice: Lattice) -> bool:
         len(distinct_rows(*columns)[0]) < lattice.n_arcs
         for columns in (segment, (*segment, *lattice.annotations.values()))
     )
+
+
+def _recognizes(head: Head) -> bool:
+    if not head.spans:
+        return False
+    if re.search(rb"\n[ \t]*\.[ \t]*\n", head.data) or re.search(rb"\s\S+\s+\S+=\S", head.spans[0]):
+        return True
+    # A record that is long or cut short. Kaldi's start from state 0, and have pairs of costs.
+    id, *lines = head.lines
+    return (
+        len(id.split()) == 1
+        and bool(SPAN.match(lines[0]))
+        and lines[0].split()[0] != b"0"
+        and not any(re.search(rb"\d,[-+.\de]+(,[\d_]*)?\s*$", line) for line in lines)
+    )
+
+
+FORMAT = LatticeFormat(
+    name="scarf",
+    description="SCARF lattices",
+    recognizes=_recognizes,
+    order=30,
+    read=read,
+    writer=Writer(encode=lambda lattice, *_: encode(lattice), suffix=".scarf"),
+    own_suffixes=(".scarf", ".lattice"),
+)

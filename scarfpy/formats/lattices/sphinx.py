@@ -16,7 +16,16 @@ from scarfpy.data.lattice import Lattice
 from scarfpy.data.types import PathLike
 from scarfpy.data.words import EPSILON, NON_WORDS, strip_variant
 from scarfpy.formats.common.text import number_lines, split_fields
-from scarfpy.formats.lattices.entries import AM, MAX_COUNT, Entry, Fault, Options, broken
+from scarfpy.formats.lattices.declaration import LatticeFormat
+from scarfpy.formats.lattices.entries import (
+    AM,
+    IMPOSSIBLE,
+    MAX_COUNT,
+    Entry,
+    Fault,
+    Options,
+    broken,
+)
 
 _DEFAULT_BASE = 1.0001
 _SECTIONS = ("Frames", "Nodes", "Initial", "Final", "BestSegAscr", "Edges", "End")
@@ -121,8 +130,8 @@ def _build(path: PathLike, file: _File, options: Options, id: str) -> Lattice:
         final = len(state)
     words, starts, ends, sources, targets, scores = zip(*arcs, strict=True)
     with np.errstate(over="ignore"):
-        am = np.array(scores) * math.log(base)
-    return Lattice.from_arcs(
+        am = np.maximum(np.array(scores) * math.log(base), IMPOSSIBLE)
+    lattice = Lattice.from_arcs(
         id,
         words,
         starts,
@@ -133,3 +142,13 @@ def _build(path: PathLike, file: _File, options: Options, id: str) -> Lattice:
         initial=state[file.declared["Initial"]],
         finals=[final],
     )
+    return options.drop_impossible(lattice, path)
+
+
+FORMAT = LatticeFormat(
+    name="sphinx",
+    description="a Sphinx lattice",
+    recognizes=lambda head: re.match(rb"Frames\s+\d", head.first(1)[0]),
+    order=20,
+    read=read,
+)

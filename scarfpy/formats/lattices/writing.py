@@ -1,6 +1,7 @@
 """Writing lattices to one file, or to a folder with a file for each."""
 
 import itertools
+import logging
 import os
 import sys
 from collections.abc import Iterable, Iterator
@@ -12,20 +13,11 @@ from scarfpy.data.types import FRAME_SHIFT, PathLike
 from scarfpy.errors import OnError, ScarfError, UtteranceError, report
 from scarfpy.formats.common.output import file_of, write_bytes, write_folder
 from scarfpy.formats.common.symbols import Numbering, table_beside
-from scarfpy.formats.lattices import scarf
-from scarfpy.formats.lattices.entries import Options
+from scarfpy.formats.common.text import split_fields
+from scarfpy.formats.lattices.declaration import LatticeFormat, Writer, formats, write_formats
+from scarfpy.formats.lattices.entries import Options, note_table_in_use
 from scarfpy.formats.lattices.files import file_id, named_like_a_lattice
-from scarfpy.formats.lattices.fst import writers as fst_writers
-from scarfpy.formats.lattices.slf import writer as slf_writer
-
-_SUFFIXES = {
-    "scarf": ".scarf",
-    "slf": ".slf",
-    "kaldi": ".ark",
-    "fst": ".fst",
-    "fst-text": ".fst.txt",
-}
-WRITE_FORMATS = tuple(_SUFFIXES)
+from scarfpy.formats.lattices.specifiers import file_to_write, is_specifier
 
 
 def write_lattices(
@@ -44,110 +36,122 @@ def write_lattices(
     path that is a folder or ends in a slash gets a file for each lattice. Kaldi and OpenFst output
     numbers its words by the symbol table `words`, or by a new one that is written beside it.
     """
-    writer = _Writer(_choose_format(path, format), words, frame_shift, on_error)
-    if os.path.isdir(path) or os.fspath(path).endswith(os.sep):
+    if is_specifier(path):
+        path, format = file_to_write(str(path)), format or "kaldi"
+    writer = _Writer(*_choose_format(path, format), words, frame_shift, on_error)
+    if os.path.isdir(path) or os.fspath(path).endswith(("/", os.sep)):
         return writer.to_folder(Path(path), lattices)
     return writer.to_file(path, lattices)
 
 
-def _choose_format(path: PathLike, format: str | None) -> str:
+def _choose_format(path: PathLike, format: str | None) -> tuple[LatticeFormat, Writer]:
     name = os.path.basename(path).lower().removesuffix(".gz")
     if format is None:
         suffix = Path(name.removesuffix(".txt")).suffix
-        by_suffix = {".slf": "slf", ".lat": "slf", ".htk": "slf", ".ark": "kaldi", ".fst": "fst"}
+        by_suffix = {end: f.name for f in formats().values() for end in f.own_suffixes + f.suffixes}
         is_job = name.startswith("lat.") and suffix[1:].isdigit()
         format = "kaldi" if is_job else by_suffix.get(suffix, "scarf")
-        if suffix in (".json", ".jsonl", ".tar", ".tgz", ".zip"):
+        if format not in write_formats() or suffix in (".tar", ".tgz", ".zip", ".scp"):
             format = suffix
-    if format not in WRITE_FORMATS:
-        raise ScarfError(f"cannot write lattices as {format}; use {', '.join(WRITE_FORMATS)}")
-    return "fst-text" if format == "fst" and name.endswith(".txt") else format
+    kind = formats().get("fst-text" if format == "fst" and name.endswith(".txt") else format)
+    if kind is None or kind.writer is None:
+        raise ScarfError(f"cannot write lattices as {format}; use {', '.join(write_formats())}")
+    return kind, kind.writer
 
 
 class _Writer:
     def __init__(
-        self, format: str, words: PathLike | None, frame_shift: float, on_error: OnError
+        self,
+        format: LatticeFormat,
+        writer: Writer,
+        words: PathLike | None,
+        frame_shift: float,
+        on_error: OnError,
     ) -> None:
-        self.format, self.on_error = format, on_error
+        self.is_archive, self.writer, self.on_error = format.is_archive, writer, on_error
         self.options = Options(frame_shift=frame_shift)
-        self.numbered = format in ("kaldi", "fst-text")
-        self.numbering = Numbering(words if format not in ("scarf", "slf") else None)
+        self.numbering = Numbering(words if writer.numbered else None)
+        self.keys: dict[str, str] = {}
+        if self.numbering.path:
+            note_table_in_use(self.numbering.path)
 
     def to_file(self, path: PathLike, lattices: Iterable[Lattice]) -> int:
+        writer = self.writer
         is_stream = path == "-" or (os.path.exists(path) and not os.path.isfile(path))
-        if is_stream and self.numbered and self.numbering.path is None:
+        if is_stream and writer.numbered and not (writer.holds_symbols or self.numbering.path):
             raise ScarfError(f"{path}: there is no place for a symbol table; give one with --words")
         encoded = self._encode_all(lattices, self.numbering)
         ahead = list(itertools.islice(encoded, 2))
         if not ahead:
             return 0
+        if len(ahead) > 1 and writer.note_on_several:
+            self.options.say("several", f"{path}: {writer.note_on_several}", logging.INFO)
         # An FST has no place for an id, so several become an archive like Kaldi's.
-        keyed = self.format == "kaldi" or (self.format.startswith("fst") and len(ahead) > 1)
+        keyed = writer.keyed if self.is_archive or len(ahead) > 1 else None
         count = 0
         with nullcontext(sys.stdout.buffer) if path == "-" else write_bytes(path) as file:
             for _, key, data in itertools.chain(ahead, encoded):
-                if keyed:
-                    data = key + (b"\n" + data + b"\n" if self.format == "fst-text" else data)
-                file.write(data)
+                file.write(keyed(key, data) if keyed else data)
                 count += 1
             if not is_stream:
-                self._write_table(path, self.numbering)
+                self._write_table(path, self.numbering, None if keyed else ahead[0][0])
         return count
 
     def to_folder(self, folder: Path, lattices: Iterable[Lattice]) -> int:
         """Files are moved in only when all are written, so the input may be the same folder."""
         count, old = 0, {file_id(p): p for p in folder.glob("[!.]*") if named_like_a_lattice(p)}
+        suffix, keyed = self.writer.suffix, self.writer.keyed if self.is_archive else None
         with write_folder(folder) as staging:
             for lattice in lattices:
-                if (twin := old.get(lattice.id)) and twin.name != lattice.id + _SUFFIXES[
-                    self.format
-                ]:
+                id = lattice.id
+                if (twin := old.get(id)) and twin.name != id + suffix:
                     raise ScarfError(
                         f"{twin} would stand beside a new file of the same id; write elsewhere"
                     )
                 numbering = self.numbering if self.numbering.path else Numbering(None)
-                for id, key, data in self._encode_all([lattice], numbering):
-                    path = file_of(id, _SUFFIXES[self.format], staging)
+                for _, key, data in self._encode_all([lattice], numbering):
+                    path = file_of(id, suffix, staging)
                     if path is None or file_id(path) != id or path.exists():
                         reason = "this id cannot name a file of its own; write a single file"
                         report(UtteranceError(id, reason), self.on_error)
                         continue
-                    path.write_bytes(key + data if self.format == "kaldi" else data)
-                    self._write_table(path, numbering)
+                    path.write_bytes(keyed(key, data) if keyed else data)
+                    self._write_table(path, numbering, lattice, folder / path.name)
                     count += 1
         return count
 
     def _encode_all(
         self, lattices: Iterable[Lattice], numbering: Numbering
-    ) -> Iterator[tuple[str, bytes, bytes]]:
-        """Each lattice's id, archive key and bytes."""
+    ) -> Iterator[tuple[Lattice, bytes, bytes]]:
+        """Each lattice with its archive key and its bytes."""
         for lattice in lattices:
             try:
-                yield lattice.id, self._key(lattice.id), self._encode(lattice, numbering)
+                key = self._key(lattice.id) if self.writer.keyed else b""
+                yield lattice, key, self.writer.encode(lattice, self.options, numbering)
             except UtteranceError as error:
                 report(error, self.on_error)
 
     def _key(self, id: str) -> bytes:
-        return b"" if self.format in ("scarf", "slf") else fst_writers.key(id, self.options)
+        key = "_".join(split_fields(id))
+        if not key.strip("#"):
+            raise UtteranceError(id, "this id cannot be an archive's key; rename the utterance")
+        if (other := self.keys.setdefault(key, id)) != id:
+            raise UtteranceError(id, f"it and {other!r} would both be written as {key}; rename one")
+        if key != id:
+            self.options.say(
+                "key", f"an archive's keys hold no blanks, so {id!r} is written as {key}"
+            )
+        return key.encode() + b" "
 
-    def _encode(self, lattice: Lattice, numbering: Numbering) -> bytes:
-        if self.format == "scarf":
-            return scarf.encode(lattice)
-        if self.format == "slf":
-            return slf_writer.encode(lattice, self.options)
-        if self.format == "kaldi":
-            return fst_writers.encode_kaldi(lattice, self.options, numbering)
-        if self.format == "fst":
-            return fst_writers.encode_fst(lattice, self.options, numbering)
-        return fst_writers.encode_fst_text(lattice, self.options, numbering)
-
-    def _write_table(self, path: PathLike, numbering: Numbering) -> None:
+    def _write_table(
+        self, path: PathLike, numbering: Numbering, lone: Lattice | None, final: Path | None = None
+    ) -> None:
         """Readers prefer the table beside a file, so one from an earlier writing cannot stay."""
-        beside = table_beside(path)
-        if not self.numbered:
+        given, earlier = numbering.path, table_beside(final or path)
+        if not self.writer.numbered or (self.writer.holds_symbols and given is None):
             return
-        if numbering.path is None or (
-            os.path.exists(beside) and not os.path.samefile(beside, numbering.path)
-        ):
-            with write_bytes(beside) as file:
-                file.write(numbering.encode())
+        if given and os.path.exists(earlier) and os.path.samefile(earlier, given):
+            return
+        if given is None or self.writer.holds_symbols or os.path.exists(earlier):
+            with write_bytes(table_beside(path)) as file:
+                file.write(numbering.encode(lone if given else None))

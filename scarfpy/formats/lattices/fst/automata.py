@@ -21,7 +21,15 @@ from scarfpy.data.types import MAX_FRAME, Array, PathLike, frozen
 from scarfpy.data.words import EPSILON, NON_WORDS
 from scarfpy.errors import ScarfError
 from scarfpy.formats.common.symbols import read_symbols, table_beside
-from scarfpy.formats.lattices.entries import AM, LATTICE_LM, Entry, Fault, Options, refuse
+from scarfpy.formats.lattices.entries import (
+    AM,
+    LATTICE_LM,
+    Entry,
+    Fault,
+    Options,
+    note_table_in_use,
+    refuse,
+)
 
 _FRAMES = "frames"
 
@@ -88,7 +96,7 @@ def _build(automaton: Automaton, options: Options, id: str) -> Lattice:
     if len(finals) == 0:
         raise Fault("the lattice has no final state; is the file truncated?")
 
-    words, word = _words(automaton, options, rows.output[arcs].astype(np.int64))
+    words, word = _words(automaton, options, _word_labels(automaton, options, arcs))
     word = np.append(word, np.zeros(len(finals), np.int64))
     kept = np.concatenate([arcs, finals])
     # A final weight becomes an arc to a new last state.
@@ -121,11 +129,25 @@ def _build(automaton: Automaton, options: Options, id: str) -> Lattice:
     return lattice
 
 
+def _word_labels(automaton: Automaton, options: Options, arcs: Array) -> Array:
+    """The output labels, unless all that differs from the input is non-words that were erased."""
+    inputs, outputs = (
+        side[arcs].astype(np.int64) for side in (automaton.rows.input, automaton.rows.output)
+    )
+    differ = inputs != outputs
+    if automaton.n_parts > 1 or automaton.labels is not None or outputs[differ].any():
+        return outputs
+    symbols = symbol_table(automaton, options) or {}
+    erased = (symbols.get(id, "?") for id in np.unique(inputs[differ]).tolist())
+    return inputs if all(word in NON_WORDS for word in erased) else outputs
+
+
 def _words(automaton: Automaton, options: Options, labels: Array) -> tuple[list[str], Array]:
     """The words in use, with "no word" first, and each label's index among them."""
     used, index = np.unique(labels, return_inverse=True)
     ids, symbols = used.tolist(), symbol_table(automaton, options)
     if automaton.labels is not None:
+        options.warn_unused("words", automaton.path, "the words are spelt out")
         empty = (EPSILON, "<epsilon>", symbols.get(0) if symbols else None)
         words = [EPSILON if automaton.labels[i] in empty else automaton.labels[i] for i in ids]
     elif symbols is None:
@@ -149,17 +171,26 @@ def _words(automaton: Automaton, options: Options, labels: Array) -> tuple[list[
 def symbol_table(automaton: Automaton, options: Options) -> Mapping[int, str] | None:
     """The file's own table, or the one that scarfpy wrote beside it, or the user's."""
     if automaton.symbols is not None:
+        options.warn_unused("words", automaton.path, "the file holds its own symbols")
         return automaton.symbols
-    path = options.words
-    if os.path.isfile(beside := table_beside(automaton.path)):
-        if path is not None and os.path.realpath(path) != os.path.realpath(beside):
-            options.say("beside", f"{automaton.path}: using its own table {beside}, not {path}")
-        path = beside
-    if path is None:
-        return None
-    if options.symbols is None or options.symbols[0] != path:
-        options.symbols = path, read_symbols(path)
-    return options.symbols[1]
+    given, beside = options.words, table_beside(automaton.path)
+    if given is not None and automaton.labels is None:
+        note_table_in_use(given)
+    if not os.path.isfile(beside):
+        return None if given is None else _table(given, options)
+    own = _table(beside, options)
+    if given is not None and not own.items() <= _table(given, options).items():
+        options.say("beside", f"{automaton.path}: using its own table {beside}, not {given}")
+    return own
+
+
+def _table(path: PathLike, options: Options) -> Mapping[int, str]:
+    """The user's table is kept, and of the others the last one."""
+    if (table := options.tables.get(path)) is None:
+        given = {place: kept for place, kept in options.tables.items() if place == options.words}
+        table = read_symbols(path)
+        options.tables = {**given, path: table}
+    return table
 
 
 def _join_frames(

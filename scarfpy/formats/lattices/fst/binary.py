@@ -94,24 +94,28 @@ class _Fields:
 
 
 def read(path: PathLike, options: Options) -> Iterator[Entry]:
-    """Each FST with its key, if it has one. After a damaged one, reading resumes at the next."""
     with closing(read_blocks(path)) as blocks:
-        source, id, lost = _Source(blocks), None, False
-        while (before := source.find_magic()) is not None:
-            key = _KEY.search(before[-1000:])
-            if not lost and before[: -len(key[0]) if key else None].strip():
-                yield broken(None, _damaged(f"what follows {id} is not a lattice"))
-            id = from_bytes(key[1]) if key else None
-            try:
-                automaton = _next_automaton(path, source)
-            except Fault as fault:
-                source.at, lost = source.at + len(OPENFST), True
-                yield broken(id, fault)
-            else:
-                lost = False
-                yield automaton.entry(id, options)
-        if not lost and source.data[source.at :].strip():
-            yield broken(None, _damaged(f"what follows {id or 'the FST'} is not a lattice"))
+        yield from entries(path, blocks, options)
+
+
+def entries(path: PathLike, blocks: Iterator[bytes], options: Options) -> Iterator[Entry]:
+    """Each FST with its key, if it has one. After a damaged one, reading resumes at the next."""
+    source, id, lost = _Source(blocks), None, False
+    while (before := source.find_magic()) is not None:
+        key = _KEY.search(before[-1000:])
+        if not lost and before[: -len(key[0]) if key else None].strip() not in (b"", b"\0B"):
+            yield broken(None, _damaged(f"what follows {id} is not a lattice"))
+        id = from_bytes(key[1]) if key else None
+        try:
+            automaton = _next_automaton(path, source)
+        except Fault as fault:
+            source.at, lost = source.at + len(OPENFST), True
+            yield broken(id, fault)
+        else:
+            lost = False
+            yield automaton.entry(id, options)
+    if not lost and source.data[source.at :].strip():
+        yield broken(None, _damaged(f"what follows {id or 'the FST'} is not a lattice"))
 
 
 def _next_automaton(path: PathLike, source: _Source) -> Automaton:

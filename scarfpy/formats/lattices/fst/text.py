@@ -99,6 +99,19 @@ def _parse(path: PathLike, body: bytes, line: int, spelled: bool, options: Optio
         raise Fault("the lattice is empty; decode it again or leave it out")
     lines, is_arc = rows.line + line, rows.n_fields > 2
     refuse((rows.source < 0) | (is_arc & (rows.target < 0)), lines, "a state is negative")
+    if (
+        "-1" in labels
+        and (rows.input == labels.index("-1")).any()
+        and all(
+            is_id(labels[i]) or labels[i] == "-1" for i in np.unique(rows.input[is_arc]).astype(int)
+        )
+    ):
+        options.say(
+            "k2",
+            f"{path}: the label -1 is k2's, and is no word. The weights are read as costs; if they "
+            "are k2's scores, give each Fsa a file of its own, with --lattice-format k2",
+        )
+        labels = ["0" if label == "-1" else label for label in labels]
     numeric = np.array([*map(is_id, labels), True])
     acceptor = _is_acceptor(path, rows, numeric, options)
     width = 3 if acceptor else 4
@@ -121,7 +134,9 @@ def _parse(path: PathLike, body: bytes, line: int, spelled: bool, options: Optio
     if n_parts == 2 and not acceptor:
         silent = np.array([text in ("0", "<eps>") for text in labels] + [True])
         length = (~silent[rows.input.astype(np.int64)]).astype(float)
+    inputs = ids[rows.input.astype(np.int64)]
     rows = rows._replace(
+        input=np.full(len(label), -1) if spelled or acceptor else inputs,
         output=label if spelled else ids[label],
         cost=np.where(weighted, rows.cost, 0),
         second_cost=np.where(weighted, rows.second_cost, 0),

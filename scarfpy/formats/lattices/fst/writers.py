@@ -8,23 +8,12 @@ import numpy as np
 
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.types import Array
-from scarfpy.data.words import EPSILON
+from scarfpy.data.words import NON_WORDS
 from scarfpy.errors import ScarfError, UtteranceError, require
 from scarfpy.formats.common.symbols import Numbering
-from scarfpy.formats.common.text import split_fields
 from scarfpy.formats.lattices.entries import AM, LATTICE_LM, Options, boundaries
 
 _LONGEST = 10**7  # frames; an alignment is written out in full
-
-
-def key(id: str, options: Options) -> bytes:
-    """What starts an entry of an archive."""
-    name = "_".join(split_fields(id))
-    if not name.strip("#"):
-        raise UtteranceError(id, "this id cannot be an archive's key; rename the utterance")
-    if name != id:
-        options.say("key", f"an archive's keys hold no blanks, so {id!r} is written as {name}")
-    return name.encode() + b" "
 
 
 def encode_kaldi(lattice: Lattice, options: Options, numbering: Numbering) -> bytes:
@@ -60,8 +49,14 @@ def encode_kaldi(lattice: Lattice, options: Options, numbering: Numbering) -> by
 
 
 def encode_fst_text(lattice: Lattice, options: Options, numbering: Numbering) -> bytes:
-    """An acceptor in the five columns that fstcompile reads without flags."""
-    ids = numbering.ids(lattice)
+    """The five columns that fstcompile reads without flags.
+
+    Numbered by the user's table, it is meant for composing with a G, which has no arcs for
+    non-words. Those are then input labels only.
+    """
+    ids = outputs = numbering.ids(lattice)
+    if numbering.path is not None:
+        outputs = (np.array(ids) * NON_WORDS.mask(lattice.words)).tolist()
     options.warn_lost(lattice, (AM, LATTICE_LM), "An FST")
     if lattice.timed or AM in lattice.annotations:
         options.say(
@@ -70,7 +65,7 @@ def encode_fst_text(lattice: Lattice, options: Options, numbering: Numbering) ->
             f"reads back as {LATTICE_LM}",
         )
     lines = (
-        f"{source}\t{target}\t{ids[word]}\t{ids[word]}\t{cost!r}\n"
+        f"{source}\t{target}\t{ids[word]}\t{outputs[word]}\t{cost!r}\n"
         for source, target, word, cost in zip(
             lattice.source.tolist(),
             lattice.target.tolist(),
@@ -83,23 +78,28 @@ def encode_fst_text(lattice: Lattice, options: Options, numbering: Numbering) ->
 
 
 def encode_fst(lattice: Lattice, options: Options, numbering: Numbering) -> bytes:
-    """A binary vector FST of standard arcs that holds the symbols of its own words."""
+    """A binary vector FST of standard arcs, with the symbols of its own words.
+
+    Numbered by the user's table, it holds none: OpenFst refuses to combine FSTs whose tables differ
+    at all, and the whole table would be most of every file.
+    """
     ids = numbering.ids(lattice)
     largest = np.abs(_costs(lattice, AM)).max() + np.abs(_costs(lattice, LATTICE_LM)).max()
     if max(ids) >= 2**31 or largest > np.finfo(np.float32).max:
         raise UtteranceError(lattice.id, "a score or a word's number is too large for an FST")
     text = encode_fst_text(lattice, options, numbering).decode()
-    return compile_binary(text, {**dict(zip(ids, lattice.words, strict=True)), 0: EPSILON})
+    return compile_binary(text, None if numbering.path else numbering.symbols(lattice))
 
 
-def compile_binary(text: str, symbols: Mapping[int, str]) -> bytes:
+def compile_binary(text: str, symbols: Mapping[int, str] | None) -> bytes:
     """The binary file of a transducer's text. OpenFst ends the process if the text is not valid."""
     kaldifst = require("kaldifst", "fst")
     fst = kaldifst.compile(text, keep_state_numbering=True)
-    table = kaldifst.SymbolTable("words")
-    for id, word in sorted(symbols.items()):
-        table.add_symbol(word, id)
-    fst.input_symbols = fst.output_symbols = table
+    if symbols is not None:
+        table = kaldifst.SymbolTable("words")
+        for id, word in symbols.items():
+            table.add_symbol(word, id)
+        fst.input_symbols = fst.output_symbols = table
     with tempfile.TemporaryDirectory(prefix="scarfpy-") as folder:  # it writes only to a path
         if not fst.write(path := os.path.join(folder, "lattice.fst")):
             raise ScarfError(f"{folder}: cannot write; set TMPDIR to a folder with free space")

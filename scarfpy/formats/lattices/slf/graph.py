@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from urllib.parse import unquote
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from scarfpy.data.lattice import Lattice
 from scarfpy.data.types import MAX_FRAME, Array, PathLike
 from scarfpy.data.words import NON_WORDS
 from scarfpy.formats.lattices.entries import (
+    IMPOSSIBLE,
     MAX_COUNT,
     POSTERIOR,
     Fault,
@@ -22,7 +22,8 @@ from scarfpy.formats.lattices.slf.syntax import (
     NULL,
     SCORES,
     STRUCTURE,
-    unescape,
+    annotation_name,
+    read_words,
 )
 from scarfpy.formats.lattices.slf.times import Evidence, choose_convention
 
@@ -140,7 +141,7 @@ def build(file: File, options: Options, id: str) -> Lattice:
             default = np.full(len(ids), float(name == POSTERIOR))
             scores[name] = np.append(values, node_scores.get(name, default)[loose])
 
-    return Lattice.from_arcs(
+    lattice = Lattice.from_arcs(
         id,
         words,
         *((None, None) if frames is None else _spans(file, options, frames, source, target)),
@@ -151,6 +152,7 @@ def build(file: File, options: Options, id: str) -> Lattice:
         initial=initial,
         finals=None if final is None else [final],
     )
+    return options.drop_impossible(lattice, file.path)
 
 
 def _words(file: File) -> tuple[list[str], int]:
@@ -158,9 +160,8 @@ def _words(file: File) -> tuple[list[str], int]:
     words = file.words if NULL in file.words else [*file.words, NULL]
     null = words.index(NULL)
     joined = "\n" + "\n".join(words)
-    # Sphinx writes words as they are, so its 'n' is not a quoted n.
-    if ("\\" in joined or "\n'" in joined or '\n"' in joined) and b"Sphinx" not in file.comments:
-        words = [unescape(word) for word in words]
+    if "\\" in joined or "\n'" in joined or '\n"' in joined:
+        words = read_words(words, file.header, file.comments, file.links.fields.keys())
     return [word or NULL for word in words] if "" in words else words, null
 
 
@@ -249,12 +250,14 @@ def _scores(rows: Rows, base: float) -> dict[str, Array]:
         if field in STRUCTURE or field in rows.not_numbers:
             continue
         if field in LOG_SCORES and base == 0:
-            refuse(values <= 0, rows.lines, f"with base=0, {field}= must be a probability above 0")
-            values = np.log(values)
+            refuse(values < 0, rows.lines, f"with base=0, {field}= must be a probability")
+            with np.errstate(divide="ignore"):
+                values = np.maximum(np.log(values), IMPOSSIBLE)
         elif field in LOG_SCORES and base != math.e:
             with np.errstate(over="ignore"):
-                values = values * math.log(base)
+                scaled = np.maximum(values * math.log(base), IMPOSSIBLE)
+            values = np.where(values <= IMPOSSIBLE, IMPOSSIBLE, scaled)
         if (absent := np.isnan(values)).any():
             values = np.where(absent, 0, values)
-        scores[SCORES.get(field) or unquote(field)] = values
+        scores[annotation_name(field)] = values
     return scores

@@ -13,6 +13,7 @@ from scarfpy.formats.lattices.entries import (
     Fault,
     Options,
     broken,
+    without_infinities,
 )
 from scarfpy.formats.lattices.slf.graph import File, Rows, build
 from scarfpy.formats.lattices.slf.syntax import (
@@ -20,6 +21,7 @@ from scarfpy.formats.lattices.slf.syntax import (
     LONG_HEADER,
     unescape,
 )
+from scarfpy.formats.lattices.slf.word_nodes import rejoin
 
 # HTK's tools name an utterance by the path of its features.
 _FEATURE_FILE = re.compile(r"(?i)(?:^|/)([^/]+)\.(plp|mfcc?|fbk|fea|htk|wav|sph|raw|flac|lat)$")
@@ -37,6 +39,10 @@ def read(path: PathLike, chunks: Iterable[bytes], options: Options) -> Iterator[
             text, ended = _extend(text[at:], chunks)
             at = 0
             continue
+        if any(texts for _, _, texts in tables):  # some field is not a finite number
+            whole = text[at : at + used]
+            if (mended := without_infinities(whole)) != whole:
+                _, _, error, fields, words, *tables = lattice_scan.slf(mended)
         nodes, links = (_rows(line, *table) for table in tables)
         header = {LONG_HEADER.get(name, name): unescape(value) for name, value in fields}
         id = header.get("U", "").strip() or None
@@ -46,7 +52,11 @@ def read(path: PathLike, chunks: Iterable[bytes], options: Options) -> Iterator[
             yield broken(id, Fault(f"{error.args[1]}; correct the SLF file", line + error.args[0]))
         elif header or len(nodes.lines) or len(links.lines):
             file = File(path, header, text[at : at + min(used, 2000)], words, nodes, links)
-            yield Entry(id, len(nodes.lines), len(links.lines), partial(build, file, options))
+            if "W" not in nodes.fields:
+                options.warn_unused("slf_times", path, "the words are on links")
+            file = rejoin(file)
+            counts = len(file.nodes.lines), len(file.links.lines)
+            yield Entry(id, *counts, partial(build, file, options))
         at, line = at + used, line + n_lines
         if at == len(text) and ended:
             return
