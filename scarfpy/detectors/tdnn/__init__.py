@@ -30,6 +30,7 @@ from scarfpy.frontends.registry import speaker_features
 from scarfpy.text.pronouncing import Pronouncer, Speller, alphabet_of, is_english
 
 if TYPE_CHECKING:
+    from scarfpy.detectors.tdnn.fitting import Design
     from scarfpy.detectors.tdnn.network import Network
 
 
@@ -55,7 +56,10 @@ class Tdnn(FrameDetector):
 
     @classmethod
     def features(cls, recordings: Sequence[Recording]) -> Sequence[Array]:
-        """The network's input for each of one speaker's recordings, a row every 10 ms."""
+        """The network's input for each of one speaker's recordings, a row every 10 ms.
+
+        The first columns are the log mels.
+        """
         return speaker_features([recording.audio for recording in recordings], "logmel")
 
     @classmethod
@@ -85,8 +89,7 @@ class Tdnn(FrameDetector):
     @classmethod
     def fit(cls, training: Training, options: TdnnOptions) -> State:
         require("torch", "torch")
-        from scarfpy.detectors.tdnn.fitting import Design, fit
-        from scarfpy.detectors.tdnn.network import STRIDE
+        from scarfpy.detectors.tdnn.fitting import fit
 
         if training.start:
             training.start._check_continuation(options)
@@ -96,9 +99,18 @@ class Tdnn(FrameDetector):
             english = is_english(word for example in training.examples for word in example.text)
             alphabet = training.start.states.phones if training.start else training.phones
             spelling = Speller(alphabet, english=english)
+        return {
+            **fit(training, options, cls.design(training, options), spelling),
+            "english": english,
+        }
+
+    @classmethod
+    def design(cls, training: Training, options: TdnnOptions) -> "Design":
+        from scarfpy.detectors.tdnn.fitting import Design
+        from scarfpy.detectors.tdnn.network import STRIDE
+
         frames = Frames(training.examples, cls.features)
-        design = Design(frames, lambda s: cls.new_network(s, options, STRIDE), cls.draw_batch)
-        return {**fit(training, options, design, spelling), "english": english}
+        return Design(frames, lambda sizes: cls.new_network(sizes, options, STRIDE), cls.draw_batch)
 
     def _check_continuation(self, options: TdnnOptions) -> None:
         own = self.options.settled(self.fit_needs)

@@ -15,7 +15,7 @@ from scarfpy.data.words import spoken_words
 from scarfpy.detectors.common.align import ArcAligner, Spelling
 from scarfpy.detectors.common.hmm import Forced, TranscriptGraph
 from scarfpy.detectors.common.states import PhoneStates
-from scarfpy.detectors.tdnn.material import Frames, Labelled, Labelling
+from scarfpy.detectors.tdnn.material import BANDS, Frames, Labelled, Labelling
 from scarfpy.detectors.tdnn.mixtures import Mixtures
 from scarfpy.detectors.tdnn.tree import TiedStates
 from scarfpy.errors import ScarfError, UtteranceError, listed
@@ -97,7 +97,7 @@ def flat_start(transcripts: Transcripts) -> Labelled:
     log.info("tdnn: flat start in %d units", len(plain.phones))
     aligner = ArcAligner(plain, transcripts.spelling)
     few = transcripts.shortest(_SINGLE[0])
-    spread = [_spread(aligner, transcripts.words[i], frames[i]) for i in few]
+    spread = [_spread(aligner, transcripts.words[i], frames.log_mels(i)) for i in few]
     model = _train(transcripts, plain, few, spread, _SINGLE[1])
 
     more = transcripts.shortest(_IN_CONTEXT[0])
@@ -112,8 +112,8 @@ def _cepstra(log_mels: Array) -> Array:
     return add_deltas(cepstra(log_mels))
 
 
-def _scores(model: Mixtures, log_mels: Array, states: Array) -> Array:
-    return model.scores(_cepstra(log_mels), states)
+def _scores(model: Mixtures, features: Array, states: Array) -> Array:
+    return model.scores(_cepstra(np.asarray(features[:, :BANDS], np.float32)), states)
 
 
 def _spread(aligner: ArcAligner, words: Sequence[str], log_mels: Array) -> Array:
@@ -136,7 +136,7 @@ def _train(
 ) -> Mixtures:
     aligner, examples = ArcAligner(states, transcripts.spelling), transcripts.frames.examples
     graphs = [TranscriptGraph(aligner, transcripts.words[i]) for i in chosen]
-    matrices = [_cepstra(transcripts.frames[i]) for i in chosen]
+    matrices = [_cepstra(transcripts.frames.log_mels(i)) for i in chosen]
     frames, state = np.concatenate(matrices), np.concatenate(list(labels))
     model = Mixtures(frames, states.n_states)
     model.update(frames, state, 1)

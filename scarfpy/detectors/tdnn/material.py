@@ -1,6 +1,5 @@
 """What a fit learns from: all frames end to end in a scratch file, and their labels."""
 
-import logging
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -19,8 +18,7 @@ from scarfpy.detectors.tdnn.tree import TiedStates, neighbours, tie_states
 from scarfpy.errors import ScarfError
 from scarfpy.progress import progress
 
-log = logging.getLogger(__name__)
-
+BANDS = 40
 _TREE_FRAMES = 1_000_000  # the most that the trees are grown on
 
 
@@ -34,17 +32,18 @@ class Frames(Sequence[Array]):
     ) -> None:
         groups = by_speaker(examples).values()
         self.examples = [example for group in groups for example in group]
-        cache, sizes = examples[0].audio.cache, []
+        cache, sizes, dtype = examples[0].audio.cache, [], np.dtype(np.float32)
         # The system's temporary folder may itself be in memory.
         folder = cache if cache is not None and cache.is_dir() else tempfile.gettempdir()
         try:
             with tempfile.TemporaryFile(dir=folder) as file:
                 for group in progress(groups, "features"):
                     for matrix in features(group):
-                        file.write(np.ascontiguousarray(matrix, np.float32).data)
+                        dtype = dtype if sizes else matrix.dtype
+                        file.write(np.ascontiguousarray(matrix, dtype).data)
                         sizes.append(len(matrix))
                 file.flush()
-                mapped = np.memmap(file, np.float32, "r")
+                mapped = np.memmap(file, dtype, "r")
         except OSError as error:
             raise ScarfError(
                 f"{folder}: cannot keep the training frames here ({error.strerror}); "
@@ -58,6 +57,9 @@ class Frames(Sequence[Array]):
 
     def __getitem__(self, index: int) -> Array:  # type: ignore[override]
         return self.rows[self.spans[index]]
+
+    def log_mels(self, index: int) -> Array:
+        return np.asarray(self[index][:, :BANDS], np.float32)
 
 
 class Labelling(NamedTuple):
@@ -89,7 +91,7 @@ class Labelled:
     def tie(self, plain: PhoneStates, most: int) -> TiedStates:
         total = sum(len(labelling.state) for labelling in self.labellings.values())
         chosen = list(self.labellings)[:: -(-total // _TREE_FRAMES)]
-        parts = [(self.frames[i], *self.labellings[i][:2]) for i in chosen]
+        parts = [(self.frames.log_mels(i), *self.labellings[i][:2]) for i in chosen]
         features, state, sides = map(np.concatenate, zip(*parts, strict=True))
         return tie_states(plain, features, state, sides, most)
 

@@ -13,8 +13,8 @@ import torch
 from torch import Tensor, nn
 
 from scarfpy.data.types import Array
+from scarfpy.detectors.tdnn.material import BANDS
 
-BANDS = 40
 STRIDE = 4
 _CHANNELS = 32
 _PIECE = 3000  # frames scored at once, so that long audio needs no more memory
@@ -55,10 +55,13 @@ class Network(nn.Module):
         self.norm = nn.LayerNorm(width)
         self.output = nn.Linear(width, sum(sizes))
 
-    def forward(self, x: Tensor) -> tuple[Tensor, ...]:
+    def embed(self, x: Tensor) -> Tensor:
+        """(batch, frames / stride, width)."""
         x = self.second(self.first(x.unsqueeze(3).permute(0, 3, 1, 2)).relu_()).relu_()
-        x = self.blocks(self.project(x.permute(0, 2, 3, 1).flatten(2)))
-        return self.output(self.norm(x)).split(self.sizes, -1)
+        return self.project(x.permute(0, 2, 3, 1).flatten(2))
+
+    def forward(self, x: Tensor) -> tuple[Tensor, ...]:
+        return self.output(self.norm(self.blocks(self.embed(x)))).split(self.sizes, -1)
 
     def log_posteriors(self, features: Array, rows: slice = slice(None)) -> list[Array]:
         """One utterance's (frames, phone states) and (frames, tied states), or some `rows`."""
