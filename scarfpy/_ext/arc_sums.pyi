@@ -1,0 +1,3 @@
+from scarfpy.data.types import Array
+
+def posteriors(source: Array, target: Array, score: Array) -> Array: ...
