@@ -56,16 +56,25 @@ def check_scorers(scorers: Mapping[str, Scorer], mixture: str | None = None) -> 
         raise ScarfError("a sentence mixture cannot have a second pass; use a word mixture")
 
 
-def train_second_pass(
+def train_twice(
     train: Callable[..., Model],
     decode: Decode,
-    first: Model,
     utterances: Iterable[Utterance],
-    scorers: Mapping[str, Scorer],
-    nbest: int,
     options: Mapping[str, Any],
 ) -> Model:
-    """`first` with a second pass. `options` are the keywords that `first` was trained with."""
+    """`options` are the keywords of `train`.
+
+    The second pass learns on `dev` if there is one, as a first pass is surer of its training set.
+    """
+    scorers, nbest = options["scorers"], options.get("rescore_nbest") or NBEST
+    # Both passes read them.
+    utterances, dev = (
+        list(s) if isinstance(s, Iterator) else s for s in (utterances, options.get("dev"))
+    )
+    first = train(utterances, **{**options, "dev": dev, "scorers": None, "rescore_nbest": None})
+    if not isinstance(options.get("generators"), Mapping):
+        options = {**options, "generators": None}  # the model has their names
+    utterances = utterances if dev is None else dev
     log.info("second pass: scoring the %d best with %s", nbest, ", ".join(scorers))
     made = _second_utterances(decode, first, utterances, scorers, nbest, options, training=True)
     data = list(progress(islice(made, _ENOUGH), "scoring"))
@@ -73,7 +82,7 @@ def train_second_pass(
         data,
         init={FIRST_PASS: 1.0},
         l2=dict.fromkeys([*scorers, "word"], 1.0),
-        drop=["silence"],
+        drop=["word:w"],
         threads=1,
         on_error=_ignore,
         **_some(options, _SHARED) | {"non_words": first.non_words},
@@ -88,15 +97,13 @@ def train_second_pass(
     return replace(first, weights={**first.weights, **weights}, settings=settings)
 
 
-def decode_twice(
-    decode: Decode,
-    model: Model,
-    utterances: Iterable[Utterance | Lattice],
-    scorers: Mapping[str, Scorer],
-    nbest: int | None,
-    options: Mapping[str, Any],
-) -> Iterator[Hypothesis]:
-    """`options` are the other keywords of `decode`, with `weights` already applied."""
+def decode_twice(decode: Decode, model: Model, given: Mapping[str, Any]) -> Iterator[Hypothesis]:
+    """`given` holds the arguments of `decode`, whose `weights` are already in `model`."""
+    options = {key: value for key, value in given.items() if key not in ("model", "weights")}
+    utterances, scorers = options.pop("utterances"), options.pop("scorers") or {}
+    nbest = options.pop("rescore_nbest")
+    if not scorers and not has_second_pass(model):
+        raise ScarfError("--rescore-nbest does nothing, as the model has no second pass")
     record = model.settings.get("rescore", {})
     weights = {k.removeprefix(PREFIX): v for k, v in model.weights.items() if k.startswith(PREFIX)}
     scorers = _wanted(scorers, weights, record.get("fingerprints", {}))
