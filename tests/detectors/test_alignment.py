@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from lattice_samples import segments
 
+from scarfpy.data.lattice import Segments
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.stream import Stream
+from scarfpy.detectors.common import hmm, rows
 from scarfpy.detectors.common.align import SKIP_PENALTY, ArcAligner
 from scarfpy.detectors.common.hmm import Hmm, PhoneLoop, force_align
 from scarfpy.detectors.common.states import PhoneStates, phone_bigram, phone_inventory
@@ -138,3 +140,45 @@ def test_frame_labels_are_thirds_with_silence_in_the_gaps():
     assert labels.tolist() == [1, 3, 3, 4, 4, 5, 5, 1, -1, 3, 3, 4]
     bigram = np.exp(phone_bigram([alignment], ["SIL", "A"]))
     np.testing.assert_allclose(bigram, [[0.25, 0.75], [0.75, 0.25]], atol=1e-6)
+
+
+def lazy(scores, most):
+    def make(part):
+        assert part.stop - part.start <= most
+        return scores[part]
+
+    return rows.Rows(scores.shape, make)
+
+
+def test_arcs_scored_a_stretch_at_a_time_get_the_same_values(monkeypatch):
+    random = np.random.default_rng(0)
+    scores = random.standard_normal((300, 6)).astype(np.float32)
+    start = np.append(random.integers(-10, 310, 200), 326)
+    words = random.choice(["a", "ab", "x", "<sil>"], len(start)).tolist()
+    end = np.minimum(start + random.integers(-1, 15, len(start)), 325)
+    arcs = Segments(tuple(words), np.arange(len(words)), start, end, np.arange(len(words)))
+    whole = ArcAligner(STATES, LEXICON).align(scores, arcs)
+    phones = whole.phones
+    monkeypatch.setattr(rows, "STRETCH", 35)
+    found = ArcAligner(STATES, LEXICON).align(lazy(scores, 50), arcs)
+    assert whole.short.any() and whole.unknown.any()
+    np.testing.assert_array_equal([found.score, found.ceiling], [whole.score, whole.ceiling])
+    np.testing.assert_array_equal(found.phones[2:], phones[2:])
+
+
+@pytest.mark.parametrize("n_frames", [120, 121, 160, 1000])
+def test_a_phone_loop_searched_in_pieces_finds_the_same_phones(monkeypatch, n_frames):
+    scores = 3 * np.random.default_rng(n_frames).standard_normal((n_frames, 6))
+    loop = PhoneLoop(STATES, STATES.phones, -1.0)
+    whole = spans_of(loop.decode(scores))
+    monkeypatch.setattr(hmm, "_LOOP_CELLS", 1)
+    monkeypatch.setattr(hmm, "_OVERLAP", 40)
+    assert spans_of(loop.decode(lazy(scores, 120))) == whole
+
+
+def test_a_long_one_best_is_cut_in_its_widest_gaps():
+    words = Stream.from_spans(
+        ["a", "b", "<sil>", "c", "d"], [1, 56, 71, 91, 106], [50, 70, 90, 99, 150]
+    )
+    found = [(part.start, part.stop, said) for part, said in rows.cut_at_pauses(words, 260, 100)]
+    assert found == [(0, 80, ("a", "b")), (80, 180, ("c", "d")), (180, 260, ())]

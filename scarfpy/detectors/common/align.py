@@ -1,6 +1,6 @@
 """Scoring lattice segments against frame scores, each by its word's best Viterbi alignment."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -14,9 +14,10 @@ from scarfpy.data.lexicon import Pronunciation
 from scarfpy.data.ragged import offsets_of
 from scarfpy.data.types import Array
 from scarfpy.data.words import NON_WORDS
+from scarfpy.detectors.common import rows
 from scarfpy.detectors.common.spans import is_word, span_sums
 from scarfpy.detectors.common.states import StateMap
-from scarfpy.errors import ScarfError, UtteranceError
+from scarfpy.errors import ScarfError
 
 SKIP_PENALTY = 5.0
 """Nats that a word pays for each state that its span has no frame for."""
@@ -45,16 +46,6 @@ class PhoneSpans(NamedTuple):
     end: Array
 
 
-def checked_scores(scores: Array, n_states: int, id: str) -> Array:
-    """Frame scores as the kernels take them, with at least `n_states` columns."""
-    scores = np.ascontiguousarray(scores, np.float32)
-    if scores.ndim != 2 or len(scores) == 0 or scores.shape[1] < n_states:
-        raise ScarfError(f"frame scores must be (frames, {n_states}), but are {scores.shape}")
-    if not np.isfinite(scores).all():
-        raise UtteranceError(id, "some frame scores are NaN or infinite; floor them")
-    return scores
-
-
 class ArcAligner:
     """Aligns words to spans. It remembers each word's states, so keep one for a whole batch."""
 
@@ -78,7 +69,7 @@ class ArcAligner:
                 self._chains[word].append(Chain(phones, states, np.array([*map(len, expanded)])))
         return self._chains[word]
 
-    def align(self, scores: Array, segments: Segments, id: str = "(unnamed)") -> "Alignment":
+    def align(self, scores: rows.Scores, segments: Segments, id: str = "(unnamed)") -> "Alignment":
         """Score each segment on (frames, states) log scores, whose row i is frame i + 1.
 
         Every value is finite. A non-word sums each frame's best silence state. A word with fewer
@@ -94,39 +85,48 @@ class ArcAligner:
         word_offsets = _offsets([len(found) for found in by_word])
         silence = list(self.states.silence)
         highest = max(np.maximum(states, ~states).max(initial=0), *silence)
-        scores = checked_scores(scores, highest + 1, id)
+        scores = scores if isinstance(scores, rows.Rows) else np.asarray(scores)
+        rows.check_shape(scores, highest + 1)
         check_times(id, segments, len(scores))
-        scores = np.pad(scores, ((SLACK, SLACK), (0, 0)), mode="edge")
         word = np.asarray(segments.word, np.int32)
         begin = np.asarray(segments.start + (SLACK - 1), np.int32)
         stop = np.maximum(segments.end + SLACK, begin).astype(np.int32)
         pause = ~is_word(segments)
         known = np.diff(word_offsets)[word] > 0
 
-        order = np.lexsort((stop, begin, word))
-        score, chosen = np.empty(len(word)), np.empty(len(word), np.int64)
-        score[order], chosen[order] = viterbi.score_spans(
-            scores, states, chain_offsets, word_offsets, word[order], begin[order], stop[order]
-        )
-        fits = chosen >= 0
-        short, unknown = known & ~fits, ~known & ~pause
-        for i in np.flatnonzero(short).tolist():
-            options = [_squeeze(c, scores[begin[i] : stop[i]]) for c in by_word[word[i]]]
-            score[i], chosen[i] = max(options), word_offsets[word[i]] + np.argmax(options)
-        score[pause] = span_sums(scores[:, silence].max(axis=1), begin, stop)[pause]
-        if unknown.any():
-            ceiling, frames = span_sums(scores.max(axis=1), begin, stop), stop - begin
-            if fits.any():
-                loss = np.median((ceiling - score)[fits] / frames[fits])
-            else:
-                loss = np.mean(scores.max(axis=1) - scores.mean(axis=1)) / 2
-            score[unknown] = (ceiling - loss * frames)[unknown]
-        search = _Search(scores, chains, states, chain_offsets, chosen, begin, stop)
-        return Alignment(score, short, unknown, pause, search)
+        score, chosen = np.zeros(len(word)), np.full(len(word), -1, np.int64)
+        short = np.zeros(len(word), bool)
+        search = _Search(id, scores, chains, states, chain_offsets, chosen, begin, stop)
+        order, summaries = np.lexsort((stop, begin, word)), []
+        for at, first, part in search.stretches(order[known[order]]):
+            spans = begin[at] - first, stop[at] - first
+            score[at], chosen[at] = viterbi.score_spans(
+                part, states, chain_offsets, word_offsets, word[at], *spans
+            )
+            short[at] = chosen[at] < 0
+            for i in at[short[at]].tolist():
+                own = part[begin[i] - first : stop[i] - first]
+                options = [_squeeze(chain, own) for chain in by_word[word[i]]]
+                score[i], chosen[i] = max(options), word_offsets[word[i]] + np.argmax(options)
+            part = part[: rows.STRETCH]
+            summaries.append([part[:, silence].max(axis=1), part.max(axis=1), part.mean(axis=1)])
+        quiet, best, mean = np.concatenate(summaries, axis=1)
+        score[pause] = span_sums(quiet, begin, stop)[pause]
+        ceiling, frames = span_sums(best, begin, stop), stop - begin
+        fits, unknown = known & ~short, ~known & ~pause
+        if fits.any():
+            loss = np.median((ceiling - score)[fits] / frames[fits])
+        else:
+            loss = np.mean(best - mean) / 2
+        score[unknown] = (ceiling - loss * frames)[unknown]
+        return Alignment(score, ceiling, short, unknown, pause, search)
 
 
 class _Search(NamedTuple):
-    scores: Array
+    """`begin` and `stop` count rows from `SLACK` before the first."""
+
+    id: str
+    scores: rows.Scores
     chains: list[Chain]
     states: Array
     chain_offsets: Array
@@ -134,12 +134,24 @@ class _Search(NamedTuple):
     begin: Array
     stop: Array
 
+    def stretches(self, segments: Array) -> Iterator[tuple[Array, int, Array]]:
+        """Those of these segments that begin in each stretch, its first row, and their rows."""
+        total = len(self.scores) + 2 * SLACK
+        stretch = np.minimum(self.begin[segments], total - 1) // rows.STRETCH
+        for first in range(0, total, rows.STRETCH):
+            at = segments[stretch == first // rows.STRETCH]
+            last = int(self.stop[at].max(initial=min(first + rows.STRETCH, total)))
+            yield at, first, rows.padded_rows(self.scores, first - SLACK, last - SLACK, self.id)
+
 
 @dataclass(frozen=True, eq=False)
 class Alignment:
-    """Each segment's score, and whether it is too short, an unknown word or a non-word."""
+    """Each segment's score, the sum of its frames' best scores, and whether it is too short, an
+    unknown word or a non-word.
+    """
 
     score: Array
+    ceiling: Array
     short: Array
     unknown: Array
     pause: Array
@@ -148,14 +160,16 @@ class Alignment:
     @cached_property
     def phones(self) -> PhoneSpans:
         """The phones of each segment's best pronunciation, with their frames."""
-        scores, chains, states, chain_offsets, chosen, begin, stop = self._search
+        _, _, chains, states, chain_offsets, chosen, begin, stop = self._search
         aligned = np.flatnonzero(chosen >= 0)
         picked = [chains[c] for c in chosen[aligned].tolist()]
         places = _offsets(np.diff(chain_offsets)[chosen[aligned]])
         durations = np.zeros(places[-1], np.int32)
         fits = ~self.short[aligned]
-        spans = chosen[aligned[fits]], begin[aligned[fits]], stop[aligned[fits]]
-        viterbi.trace_spans(scores, states, chain_offsets, *spans, places[:-1][fits], durations)
+        for at, first, part in self._search.stretches(aligned[fits]):
+            spans = chosen[at], begin[at] - first, stop[at] - first
+            place = places[aligned.searchsorted(at)]
+            viterbi.trace_spans(part, states, chain_offsets, *spans, place, durations)
         for k in np.flatnonzero(~fits).tolist():
             durations[places[k] + _spread(picked[k], stop[aligned[k]] - begin[aligned[k]])] = 1
 

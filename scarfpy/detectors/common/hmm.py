@@ -9,12 +9,15 @@ from numpy.typing import ArrayLike
 from scarfpy._ext import viterbi
 from scarfpy.data.stream import Stream
 from scarfpy.data.types import Array
-from scarfpy.detectors.common.align import ArcAligner, checked_scores
+from scarfpy.detectors.common.align import ArcAligner
+from scarfpy.detectors.common.rows import Scores, check_shape, checked_scores
 from scarfpy.detectors.common.spans import changes, runs_as_stream
 from scarfpy.detectors.common.states import SILENCE, StateMap
 from scarfpy.errors import ScarfError, UtteranceError
 
 _MOST_CELLS = 2**29  # frames times nodes; the back-pointers of this many take 2 GB
+_LOOP_CELLS = 2**22  # that a phone loop searches at once
+_OVERLAP = 1000  # frames that its successive searches share
 
 Ends = tuple[list[int], list[int]]
 
@@ -126,13 +129,27 @@ class PhoneLoop:
         weights = np.concatenate([np.zeros(self._inner), moves])
         self._hmm = graph.finish(weights, starts, range(len(owner)))
 
-    def decode(self, scores: Array, id: str = "(unnamed)", *, silence: bool = False) -> Stream:
-        """The best phones with their spans; `SIL` is left out unless asked for."""
-        path = self._hmm.search(scores, id)
-        if path is None:
-            return Stream((), [])
-        begins = (path.arcs >= self._inner) | (path.arcs < 0)
-        stream = runs_as_stream(self.phones, self._owner[path.nodes], begins)
+    def decode(self, scores: Scores, id: str = "(unnamed)", *, silence: bool = False) -> Stream:
+        """The best phones with their spans; `SIL` is left out unless asked for.
+
+        Long audio is searched in overlapping pieces. Their best paths soon run together, and are
+        spliced there.
+        """
+        check_shape(scores, 0)
+        step = max(_LOOP_CELLS // len(self._owner), 2 * _OVERLAP)
+        nodes, arcs = np.empty((2, len(scores)), np.int32)
+        for first in range(0, max(len(scores) - _OVERLAP, 1), step):
+            path = self._hmm.search(scores[first : first + step + _OVERLAP], id)
+            if path is None:
+                return Stream((), [])
+            splice = 0
+            if first:
+                apart = nodes[first : first + _OVERLAP] != path.nodes[:_OVERLAP]
+                splice = 1 + int(np.argmin(apart + abs(np.linspace(-0.5, 0.5, _OVERLAP))))
+            own = slice(first + splice, first + len(path.nodes))
+            nodes[own], arcs[own] = path.nodes[splice:], path.arcs[splice:]
+        begins = (arcs >= self._inner) | (arcs < 0)
+        stream = runs_as_stream(self.phones, self._owner[nodes], begins)
         return stream if silence else without_silence(stream)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from scarfpy.data.ragged import offsets_of
 from scarfpy.data.types import Array
 from scarfpy.errors import ScarfError
-from scarfpy.frontends.framing import stack_frames
+from scarfpy.frontends.framing import pieces, stack_frames
 from scarfpy.progress import progress
 
 log = logging.getLogger(__name__)
@@ -36,7 +36,13 @@ class Network:
 
     def log_posteriors(self, features: Array) -> Array:
         """(frames, classes) for one utterance's (frames, dimensions)."""
-        values = stack_frames(np.asarray(features, np.float32), self.offsets)
+        found = np.empty((len(features), len(self.biases[-1])), np.float32)
+        for own, wider, kept in pieces(len(features), _CHUNK, max(map(abs, self.offsets))):
+            inputs = stack_frames(np.asarray(features[wider], np.float32), self.offsets)
+            found[own] = self._forward(inputs[kept])
+        return found
+
+    def _forward(self, values: Array) -> Array:
         for depth, (weight, bias) in enumerate(zip(self.weights, self.biases, strict=True)):
             if depth and self.activation == "relu":
                 np.maximum(values, 0, out=values)

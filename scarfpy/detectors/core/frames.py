@@ -76,7 +76,7 @@ class FrameDetector(Detector):
 
     @abstractmethod
     def log_posteriors(self, recordings: Sequence[Recording]) -> Iterable[Array]:
-        """A (frames, states) matrix for each of one speaker's recordings."""
+        """A new (frames, states) matrix for each of one speaker's recordings."""
 
     @cached_property
     def loop(self) -> PhoneLoop:
@@ -98,11 +98,11 @@ class FrameDetector(Detector):
     ) -> Iterator[Heard]:
         """The scores by which words are judged, for each of one speaker's recordings."""
         for scores in cls.joint_scores(folds, recordings):
-            yield Heard(scores.scaled, scores.states)
+            yield Heard(scores.scaled_rows, scores.states)
 
     def evidence(self, recording: Recording, scores: FrameScores, aligner: ArcAligner) -> Evidence:
         """Override this to emit more."""
-        scaled = scores.scaled
+        scaled = scores.scaled_rows
         streams = {"": self.loop.decode(scaled, recording.id)}
         if not recording.has("lattice"):
             return Evidence(streams)
@@ -117,8 +117,14 @@ class FrameDetector(Detector):
         # Expressed against the first fold's prior, so that `scaled` is the mean of the folds' own.
         mean_prior = np.mean([fold.prior for fold in folds], axis=0)
         shift = np.float32(folds[0].options.prior_scale) * (folds[0].prior - mean_prior)
-        for matrices in zip(*(fold.log_posteriors(recordings) for fold in folds), strict=True):
-            yield FrameScores(sum(matrices) / len(folds) + shift, folds[0])
+        first, *others = (iter(fold.log_posteriors(recordings)) for fold in folds)
+        for matrix in first:
+            if others:  # in place, as an hour's matrix is large
+                for other in others:
+                    matrix += next(other)
+                matrix /= len(folds)
+                matrix += shift
+            yield FrameScores(matrix, folds[0])
 
     @classmethod
     def detect_jointly(

@@ -8,6 +8,7 @@ import numpy as np
 from scarfpy.data.stream import Stream
 from scarfpy.data.types import Array
 from scarfpy.detectors.common.hmm import PhoneLoop
+from scarfpy.detectors.common.rows import STRETCH, Scores, scores_by_rows
 from scarfpy.detectors.common.states import PhoneStates, StateMap
 
 
@@ -15,10 +16,11 @@ class Heard(NamedTuple):
     """What a search or an aligner needs of one utterance.
 
     `scores` is float32 log posterior over prior, a row every 10 ms. `states` maps pronunciations to
-    its columns, and is one object for all utterances that the same folds judge.
+    its columns, and is one object for all utterances that the same folds judge. For long audio
+    the scores are `Rows`, which are made when sliced.
     """
 
-    scores: Array
+    scores: Scores
     states: StateMap
 
 
@@ -50,11 +52,18 @@ class FrameScores:
         return self.log_posteriors - np.float32(self.model.options.prior_scale) * self.model.prior
 
     @property
+    def scaled_rows(self) -> Scores:
+        """`scaled`, without a second copy of a long recording's matrix."""
+        matrix = self.log_posteriors
+        return scores_by_rows(matrix.shape, lambda r: FrameScores(matrix[r], self.model).scaled)
+
+    @property
     def phone_posteriors(self) -> Array:
         """(frames, phones) probabilities, in the order of `states.phones`."""
-        pooled = self.states.pool(np.exp(np.maximum(self.log_posteriors, -60)))
+        parts = np.array_split(self.log_posteriors, len(self.log_posteriors) // STRETCH + 1)
+        pooled = np.concatenate([self.states.pool(np.exp(np.maximum(p, -60))) for p in parts])
         return pooled / pooled.sum(axis=1, keepdims=True)
 
     def decode(self, *, silence: bool = False) -> Stream:
         """The best phone sequence."""
-        return self.model.loop.decode(self.scaled, silence=silence)
+        return self.model.loop.decode(self.scaled_rows, silence=silence)

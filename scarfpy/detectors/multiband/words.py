@@ -12,8 +12,9 @@ import numpy as np
 from scarfpy._ext import viterbi
 from scarfpy.data.stream import Stream
 from scarfpy.data.types import Array
-from scarfpy.detectors.common.align import ArcAligner, checked_scores
+from scarfpy.detectors.common.align import ArcAligner
 from scarfpy.detectors.common.hmm import Hmm
+from scarfpy.detectors.common.rows import checked_scores
 from scarfpy.detectors.common.spans import changes, runs_as_stream, span_sums
 from scarfpy.detectors.multiband.product import expand
 

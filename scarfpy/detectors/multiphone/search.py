@@ -8,7 +8,7 @@ import numpy as np
 from scarfpy._ext import unit_loop
 from scarfpy.data.lexicon import Pronunciation
 from scarfpy.data.types import Array
-from scarfpy.detectors.common.align import checked_scores
+from scarfpy.detectors.common.rows import checked_scores
 from scarfpy.detectors.common.states import PhoneStates
 from scarfpy.errors import ScarfError
 

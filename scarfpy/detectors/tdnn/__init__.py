@@ -5,22 +5,22 @@ states, and scores the segments. The modules that need PyTorch are imported only
 """
 
 from collections.abc import Collection, Iterator, Sequence
+from functools import lru_cache
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from scarfpy.checks.frames import SLACK
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.types import Array
 from scarfpy.data.words import spoken_words
 from scarfpy.detectors.common.align import ArcAligner, Spelling
 from scarfpy.detectors.common.hmm import force_align
-from scarfpy.detectors.common.spans import span_sums
+from scarfpy.detectors.common.rows import Scores, cut_at_pauses, scores_by_rows
 from scarfpy.detectors.common.states import SILENCE, phone_name
 from scarfpy.detectors.core.frames import FrameDetector
 from scarfpy.detectors.core.protocol import Evidence, State
 from scarfpy.detectors.core.recording import Example, Recording, Training
-from scarfpy.detectors.core.scores import FrameScores, Heard
+from scarfpy.detectors.core.scores import Heard
 from scarfpy.detectors.tdnn.augment import draw_batch
 from scarfpy.detectors.tdnn.material import Frames
 from scarfpy.detectors.tdnn.options import TdnnOptions
@@ -32,6 +32,8 @@ from scarfpy.text.pronouncing import Pronouncer, Speller, alphabet_of, is_englis
 if TYPE_CHECKING:
     from scarfpy.detectors.tdnn.fitting import Design
     from scarfpy.detectors.tdnn.network import Network
+
+_ALIGNED_FRAMES = 6000  # the most that adaptation aligns at once
 
 
 class Tdnn(FrameDetector):
@@ -137,10 +139,10 @@ class Tdnn(FrameDetector):
         aligner = self._aligner(lexicon)
         network, matrices = self._listen(recordings, aligner)
         for recording, features in zip(recordings, matrices, strict=True):
-            plain, tied = network.log_posteriors(features)
-            streams = {"": self.loop.decode(FrameScores(plain, self).scaled, recording.id)}
+            plain, tied = self._scores(network, features)
+            streams = {"": self.loop.decode(plain, recording.id)}
             if recording.has("lattice"):
-                yield Evidence(streams, _annotations(recording, self._scaled(tied), aligner))
+                yield Evidence(streams, _annotations(recording, tied, aligner))
             else:
                 yield Evidence(streams)
 
@@ -158,15 +160,27 @@ class Tdnn(FrameDetector):
         model = folds[0]
         network, matrices = model._listen(recordings, model._aligner(lexicon))
         for features in matrices:
-            yield Heard(model._scaled(network.log_posteriors(features)[1]), model.tied)
+            yield Heard(model._scores(network, features)[1], model.tied)
 
     def _aligner(self, lexicon: Lexicon) -> ArcAligner:
         # A model that learned from guessed pronunciations also judges by them.
         guesses = self.options.labels == "text"
         return ArcAligner(self.tied, self.pronouncer(lexicon) if guesses else lexicon)
 
-    def _scaled(self, log_posteriors: Array) -> Array:
-        return log_posteriors - np.float32(self.options.prior_scale) * self.tied_prior
+    def _scores(self, network: "Network", features: Array) -> list[Scores]:
+        """Log posterior over prior, of the phone states and of the tied states."""
+        priors = [np.float32(self.options.prior_scale) * p for p in (self.prior, self.tied_prior)]
+
+        @lru_cache(maxsize=1)
+        def heads(begin: int, stop: int) -> list[Array]:
+            found = network.log_posteriors(features, slice(begin, stop))
+            return [np.subtract(m, prior, out=m) for m, prior in zip(found, priors, strict=True)]
+
+        def head(k: int) -> Scores:
+            shape = len(features), len(priors[k])
+            return scores_by_rows(shape, lambda rows: heads(rows.start, rows.stop)[k])
+
+        return [head(0), head(1)]
 
     def _listen(
         self, recordings: Sequence[Recording], aligner: ArcAligner
@@ -184,11 +198,11 @@ class Tdnn(FrameDetector):
 
         heard, labels, network = [], [], self.new_copy()
         for recording, features in zip(recordings, matrices, strict=True):
-            words = spoken_words(recording.baseline.units)
-            scores = self._scaled(network.log_posteriors(features)[1])
-            if words and (forced := force_align(aligner, scores, words, recording.id)):
-                heard.append(features)
-                labels.append(forced.states)
+            scores = self._scores(network, features)[1]
+            for rows, words in cut_at_pauses(recording.baseline, len(features), _ALIGNED_FRAMES):
+                if words and (forced := force_align(aligner, scores[rows], words, recording.id)):
+                    heard.append(features[rows])
+                    labels.append(forced.states)
         if heard:
             frames = np.concatenate(heard), np.concatenate(labels)
             trim = "stride" in self.state  # as when it was fitted, or its priors would be wrong
@@ -197,17 +211,14 @@ class Tdnn(FrameDetector):
         return network
 
 
-def _annotations(recording: Recording, scores: Array, aligner: ArcAligner) -> dict[str, Array]:
+def _annotations(recording: Recording, scores: Scores, aligner: ArcAligner) -> dict[str, Array]:
     """Each segment's Viterbi score, and the root of what a word loses to its frames' best states.
 
     The root matters. A word that fits badly is about as unlikely as one that fits very badly, and
     a weight on the plain score alone must be small to allow for the second.
     """
-    segments = recording.segments
-    alignment = aligner.align(scores, segments, recording.id)
-    best = np.pad(scores.max(axis=1), SLACK, mode="edge")
-    ceiling = span_sums(best, segments.start + (SLACK - 1), segments.end + SLACK)
-    gap = np.sqrt(np.maximum(ceiling - alignment.score, 0))
+    alignment = aligner.align(scores, recording.segments, recording.id)
+    gap = np.sqrt(np.maximum(alignment.ceiling - alignment.score, 0))
     return {"": alignment.score, "gap": np.where(alignment.pause, 0, gap)}
 
 
