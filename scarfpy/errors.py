@@ -1,8 +1,14 @@
 """The errors that bad input raises. Each message gives the place, the cause and a remedy."""
 
+import errno
 import importlib
-from collections.abc import Callable, Iterable
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from types import ModuleType
+
+FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+"""The ways in which a disk has no room."""
 
 
 class ScarfError(ValueError):
@@ -34,6 +40,22 @@ def report(error: UtteranceError, on_error: OnError) -> None:
 
 def unreadable(path: object, error: OSError) -> ScarfError:
     return ScarfError(f"{path}: cannot read ({error.strerror}); check the path")
+
+
+def unwritable(place: object, error: OSError) -> str:
+    remedy = "free some space there, or " if error.errno in FULL else ""
+    return f"{place}: cannot write ({error.strerror}); {remedy}choose another place"
+
+
+@contextmanager
+def naming(place: str | os.PathLike[str]) -> Iterator[None]:
+    """A failed write does not say which file it was to, so put that in its OSError."""
+    try:
+        yield
+    except OSError as error:
+        if error.filename is None and error.errno is not None:
+            error.filename = os.fspath(place)
+        raise
 
 
 def nothing_written() -> ScarfError:

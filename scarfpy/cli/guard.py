@@ -10,6 +10,7 @@ import click
 
 from scarfpy.cli.flags import Command
 from scarfpy.errors import ScarfError
+from scarfpy.formats.common.source import split_choice
 
 _NAMES_A_FILE = re.compile("FILE|PATH|MODEL|HYP")
 
@@ -23,7 +24,7 @@ def keeps_inputs(*outputs: str, in_place: tuple[str, ...] = ()) -> Callable[[Com
             files = [(name, path) for name, path in _files() if name not in in_place]
             for output, written in files:
                 for name, read in files if output in outputs else ():
-                    if name != output and _same_file(written, read):
+                    if name != output and _same_file(written, str(split_choice(read)[0])):
                         other = "another output" if name in outputs else "an input"
                         raise ScarfError(
                             f"{written}: this is also {other}, and would be lost; rename the output"

@@ -9,12 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from scarfpy.data.lattice import Lattice, Segments, distinct_rows
-from scarfpy.data.types import Array, PathLike
+from scarfpy.data.types import FRAME_SHIFT, Array, PathLike
 from scarfpy.data.words import strip_variant
 from scarfpy.errors import OnError, ScarfError, UtteranceError, report
+from scarfpy.formats.annotation_table import names_annotations, read_annotation_table
 from scarfpy.formats.common.index import ById, index_records
 from scarfpy.formats.common.output import write_text
 from scarfpy.formats.common.records import Record, id_line
+from scarfpy.formats.common.tables import read_header
 from scarfpy.formats.lattices import scarf
 from scarfpy.formats.transcripts import sniff
 from scarfpy.formats.transcripts.reading import one_field
@@ -34,14 +36,20 @@ class Joined(NamedTuple):
     unmatched: Array
 
 
-def read_annotations(path: PathLike) -> ById[scarf.Arcs]:
-    """Each utterance's lines by id, parsed when they are looked up."""
+def read_annotations(path: PathLike, *, frame_shift: float = FRAME_SHIFT) -> ById[scarf.Arcs]:
+    """Each utterance's lines by id, parsed when they are looked up.
+
+    `frame_shift` is for a table whose times are in seconds.
+    """
     format = sniff.detect(path, records=True)
-    if format == "empty":
-        raise ScarfError(f"{path}: the file is empty; make it again")
+    if format == "table" and (header := read_header(path, names_annotations)):
+        return read_annotation_table(path, header, frame_shift)
     if format not in ("scarf", "scarf-text"):
         raise sniff.wrong_kind(
-            path, format, "annotations: an id line, `start end word name=value,...` lines, then '.'"
+            path,
+            format,
+            "annotations: an id line, `start end word name=value,...` lines, then '.'; or a table "
+            "whose header has id, start, end, word and the annotations' names",
         )
     bodies = index_records(path, "scarf")
 

@@ -29,9 +29,9 @@ Entry = tuple[str, Pronunciation]
 
 
 def read_lexicon(path: PathLike) -> Lexicon:
-    format = sniff.detect(path)
-    if format not in ("text", "empty"):
-        raise sniff.wrong_kind(path, format, "a dictionary of `word unit ...` lines")
+    format = sniff.format_of(path)
+    if not format.loose and format.name != "empty":
+        raise sniff.wrong_kind(path, format.name, "a dictionary of `word unit ...` lines")
     entries = _without_numbers(_without_comments(list(_entries(path))))
     bare = [word for word, units in entries if not units and word not in NON_WORDS]
     if 2 * len(bare) > len(entries) or not entries:

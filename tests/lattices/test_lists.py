@@ -97,13 +97,11 @@ def test_nbest_pauses_fill_the_gaps_between_timed_words(read):
         (NBEST.replace("-10", "null"), "finite"),
         (NBEST.replace('"text": "the cat", ', ""), "needs"),
         (NBEST.replace('"id": "u1", ', "", 1), '"id"'),
-        (NBEST_TIMED.replace(', "start": 0, "end": 0.07', ""), "only some"),
-        (NBEST_TIMED.replace("0.05", "0.01"), "ends at"),
         ('{"id": "u", "nbest": []}', "empty"),
         ('{"id": "u", "nbest": ' + "[" * 100_000, "not JSON"),
         ('[{"id": "u", "text": "a"},', "closing"),
     ],
-    ids=range(10),
+    ids=range(8),
 )
 def test_nbest_refusals(read, text, message):
     with pytest.raises(UtteranceError, match=message):

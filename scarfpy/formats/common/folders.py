@@ -1,11 +1,22 @@
 """Folders that hold a file for each utterance, named by its id."""
 
+import os
+import re
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from scarfpy.data.types import PathLike
 from scarfpy.errors import ScarfError
+from scarfpy.formats.common.fields import AUDIO_SUFFIX
 from scarfpy.formats.common.text import from_file_name
+
+_EXTENSION = re.compile(r"(?i)(?<=.)(\.[a-z]{1,8})?(\.gz)?$")
+
+
+def recording_name(path: PathLike) -> str:
+    """A file's name less its extension, and less the audio's, as in `call.1.wav.json.gz`."""
+    name = _EXTENSION.sub("", os.path.basename(str(path)), count=1)
+    return from_file_name(AUDIO_SUFFIX.sub("", name))
 
 
 def files_under(folder: Path, suffixes: Collection[str]) -> list[tuple[str, Path]]:

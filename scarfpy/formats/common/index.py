@@ -1,15 +1,18 @@
 """Files of many utterances as mappings that parse an utterance only when it is asked for."""
 
+import copy
 import os
 import re
 import struct
 import tempfile
 import weakref
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
-from typing import IO, Any, Generic, NamedTuple, TypeVar
+from contextlib import suppress
+from typing import IO, Any, Generic, NamedTuple, Self, TypeVar
 
 from scarfpy.data.types import PathLike
-from scarfpy.errors import OnError, ScarfError, UtteranceError, report
+from scarfpy.errors import OnError, ScarfError, UtteranceError, naming, report
 from scarfpy.formats.common.records import split_records, unclosed
 from scarfpy.formats.common.source import rereadable
 from scarfpy.formats.common.text import read_chunks, split_fields
@@ -24,6 +27,13 @@ _LINE = re.compile(rb"[^\n]*\n")
 class ById(Mapping[str, T], Generic[T]):
     """Utterance id to content. Looking up a malformed record raises UtteranceError."""
 
+    other_names: Mapping[str, tuple[str, ...]] = {}
+    """What other files may call some of the ids. These names find a record too."""
+    sources: Mapping[str, tuple[str, str]] = {}
+    """The file and channel behind each id, in a format that has channels."""
+    named_by_file = False
+    """Whether the only id is no more than the file's name."""
+
     def __init__(
         self, path: PathLike, format: str, ids: Mapping[str, Any], load: Callable[[str], T]
     ) -> None:
@@ -31,9 +41,26 @@ class ById(Mapping[str, T], Generic[T]):
         self.format = format
         self._ids = ids
         self._load = load
+        self._by_other_name: dict[str, str | None] | None = None
 
     def map(self, convert: Callable[[T], U]) -> "ById[U]":
-        return ById(self.path, self.format, self._ids, lambda id: convert(self._load(id)))
+        mapped: Any = copy.copy(self)
+        mapped._load = lambda id: convert(self._load(id))
+        return mapped
+
+    def renamed(self, new: Mapping[str, str]) -> Self:
+        """With these ids in place of the old, unless two records would then have one id."""
+        takers = Counter(name for id, name in new.items() if name != id)
+        new = {id: name for id, name in new.items() if takers[name] == 1 and name not in self._ids}
+        if not new:
+            return self
+        old = {new.get(id, id): id for id in self._ids}
+        result = copy.copy(self)
+        result._ids, result._load = old, lambda id: self._load(old[id])
+        result.sources = {new.get(id, id): source for id, source in self.sources.items()}
+        result.other_names = {id: names for id, names in self.other_names.items() if id not in new}
+        result._by_other_name = None
+        return result
 
     def usable(self, on_error: OnError) -> Iterator[tuple[str, T]]:
         """The items, less those that are malformed, which go to `on_error`."""
@@ -44,17 +71,27 @@ class ById(Mapping[str, T], Generic[T]):
                 report(error, on_error)
 
     def __getitem__(self, id: str) -> T:
-        if id not in self._ids:
+        if (own := self._own_id(id)) is None:
             raise KeyError(id)
         try:
-            return self._load(id)
+            return self._load(own)
         except UtteranceError:
             raise
         except ScarfError as error:
             raise UtteranceError(id, str(error)) from error
 
     def __contains__(self, id: object) -> bool:
-        return id in self._ids
+        return self._own_id(id) is not None
+
+    def _own_id(self, name: Any) -> str | None:
+        if name in self._ids:
+            return name
+        if self._by_other_name is None:
+            self._by_other_name = {}
+            for id, others in self.other_names.items():
+                for other in set(others):  # a name that two records have finds neither
+                    self._by_other_name[other] = None if other in self._by_other_name else id
+        return self._by_other_name.get(name)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._ids)
@@ -98,14 +135,18 @@ class Index:
             if not copied and self._text.read(len(chunk)) != chunk:
                 original, self._text = self._text, self._own(tempfile.TemporaryFile())  # noqa: SIM115
                 for at in range(0, size, 2**20):
-                    self._text.write(os.pread(original.fileno(), min(2**20, size - at), at))
+                    self._copy(os.pread(original.fileno(), min(2**20, size - at), at))
                 original.close()
                 copied = True
             if copied:
-                self._text.write(chunk)
-                self._text.flush()
+                self._copy(chunk)
             size += len(chunk)
             yield chunk
+
+    def _copy(self, text: bytes) -> None:
+        with naming(tempfile.gettempdir()):
+            self._text.write(text)
+            self._text.flush()
 
     def add(self, key: str, offset: int, size: int, line: int) -> None:
         link = -1
@@ -154,8 +195,13 @@ class Index:
         return first
 
     def _own(self, file: IO[bytes]) -> IO[bytes]:
-        weakref.finalize(self, file.close)
+        weakref.finalize(self, _discard, file)
         return file
+
+
+def _discard(file: IO[bytes]) -> None:
+    with suppress(OSError):  # a full disk has been told of already
+        file.close()
 
 
 def index_records(path: PathLike, format: str) -> ById[Piece]:

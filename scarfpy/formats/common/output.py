@@ -7,13 +7,40 @@ import secrets
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, Any, cast
 
 from scarfpy.data.types import PathLike
-from scarfpy.errors import ScarfError
+from scarfpy.errors import ScarfError, naming, unwritable
+
+STANDARD_OUTPUT = "standard output"
+
+
+class _NamedFile(io.FileIO):
+    """Its errors name the output that it stands in for."""
+
+    def __init__(self, place: Path, output: PathLike) -> None:
+        self._output = output
+        super().__init__(place, "wb")
+
+    def write(self, data: Any) -> int:
+        with naming(self._output):
+            return super().write(data)
+
+
+class _StandardOutput:
+    def write(self, text: str) -> int:
+        with naming(STANDARD_OUTPUT):
+            return sys.stdout.write(text)
+
+    def writelines(self, lines: Iterable[str]) -> None:
+        for line in lines:
+            self.write(line)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(sys.stdout, name)
 
 
 @contextmanager
@@ -25,9 +52,9 @@ def write_bytes(path: PathLike, *, compress: bool = True) -> Iterator[IO[bytes]]
     partial = final if direct else final.with_name(f".{secrets.token_hex(6)}.partial")
     try:
         final.parent.mkdir(parents=True, exist_ok=True)
-        file = partial.open("wb")
+        file = io.BufferedWriter(_NamedFile(partial, path))
     except OSError as error:
-        raise ScarfError(f"{path}: cannot write ({error.strerror}); choose another path") from error
+        raise ScarfError(unwritable(path, error)) from error
     try:
         with file:
             if compress and os.fspath(path).endswith(".gz"):
@@ -48,7 +75,9 @@ def write_bytes(path: PathLike, *, compress: bool = True) -> Iterator[IO[bytes]]
 def write_text(path: PathLike | None) -> Iterator[IO[str]]:
     """As `write_bytes`, for UTF-8 text. None or `-` is standard output."""
     if path is None or path == "-":
-        yield sys.stdout
+        yield cast(IO[str], _StandardOutput())
+        with naming(STANDARD_OUTPUT):
+            sys.stdout.flush()
         return
     with write_bytes(path) as file:
         text = io.TextIOWrapper(file, encoding="utf-8", newline="\n")

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from scarfpy.data.types import PathLike
-from scarfpy.errors import ScarfError, unreadable
+from scarfpy.errors import FULL, ScarfError, naming, unreadable
 
 OPENFST = b"\xd6\xfd\xb2\x7e"
 """How a binary FST starts."""
@@ -37,6 +37,13 @@ def read_blocks(path: PathLike) -> Generator[bytes, None, None]:
             raise unreadable(path, error) from error
 
 
+def split_choice(path: PathLike) -> tuple[PathLike, str | None]:
+    """`PATH#CHOICE` names a tier, a field or the like, unless a file is really called that."""
+    place, _, choice = os.fspath(path).rpartition("#")
+    is_choice = os.path.exists(place) and not os.path.exists(path)
+    return (place, choice or None) if is_choice else (path, None)
+
+
 def open_bytes(path: PathLike) -> io.BufferedReader:
     """Open a file for `read`, `readline` and `peek`, unpacking gzip. Faults raise ScarfError."""
     return io.BufferedReader(_BlockReader(read_blocks(path)), _FIRST_BLOCK)
@@ -52,12 +59,18 @@ def rereadable(path: PathLike) -> PathLike:
         if not stat.S_ISFIFO(status.st_mode):
             return path
         if _identity(status) not in _copies:
-            with open(path, "rb") as pipe, tempfile.NamedTemporaryFile(delete=False) as copy:
+            with (
+                open(path, "rb") as pipe,
+                naming(tempfile.gettempdir()),
+                tempfile.NamedTemporaryFile(delete=False) as copy,
+            ):
                 atexit.register(Path(copy.name).unlink, missing_ok=True)
                 shutil.copyfileobj(pipe, copy, _BLOCK)
                 status = os.fstat(pipe.fileno())
             _copies[_identity(status)] = copy.name
     except OSError as error:
+        if error.errno in FULL:
+            raise
         raise unreadable(path, error) from error
     return _copies[_identity(status)]
 
@@ -91,8 +104,9 @@ class _BlockReader(io.RawIOBase):
 
 
 def _open(path: PathLike) -> IO[bytes]:
+    place = rereadable(path)
     try:
-        return open(rereadable(path), "rb")
+        return open(place, "rb")
     except OSError as error:
         raise unreadable(path, error) from error
 

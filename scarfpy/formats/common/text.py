@@ -54,6 +54,7 @@ _COLOUR = re.compile(rb"\x1b\[[0-9;]*[mK]")  # left by `grep --color=always` and
 _ODD_SPACES = "\xa0\u2009\u200b\u2028\u202f\u3000"
 _WARNINGS_A_FOLDER = 5
 _warned: dict[tuple[str, str], set[str]] = {}
+_noted: set[tuple[str, str]] = set()
 
 
 class BinaryFileError(ScarfError):
@@ -113,6 +114,14 @@ def from_json(text: str) -> str:
 def from_file_name(name: str) -> str:
     """A file's name as text, whatever the locale."""
     return from_bytes(os.fsencode(name))
+
+
+def note_once(path: PathLike, kind: str, message: str) -> None:
+    """Tell of a convention that a file follows, but not again for the others of its folder."""
+    folder = os.path.dirname(os.path.abspath(path))
+    if (folder, kind) not in _noted:
+        _noted.add((folder, kind))
+        log.info("%s: %s", path, message)
 
 
 def warn_once(path: PathLike, kind: str, message: str) -> None:

@@ -1,6 +1,7 @@
 """Seconds and frames."""
 
 import math
+import re
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +9,11 @@ from numpy.typing import ArrayLike
 from scarfpy.data.stream import Stream
 from scarfpy.data.types import MAX_FRAME, Array
 from scarfpy.errors import ScarfError
+
+MAX_SECONDS = 1e7
+"""No recording is so long."""
+
+_CLOCK = re.compile(r"(?:(\d{1,6}):)?(\d{1,6}):(\d{1,2})(?:[.,](\d+)|:(\d{3}))?", re.ASCII)
 
 
 def check_frame_shift(frame_shift: float) -> None:
@@ -28,6 +34,15 @@ def parse_seconds(field: str) -> float:
     if not math.isfinite(seconds):
         raise ValueError("a time is NaN or infinite")
     return seconds
+
+
+def clock_seconds(text: str) -> float:
+    """From `1:02:03.5` or `02:03,500`. NaN for anything else."""
+    if (found := _CLOCK.fullmatch(text.strip())) is None:
+        return math.nan
+    hours, minutes, seconds, fraction, milliseconds = found.groups("")
+    whole = 3600 * int(hours or 0) + 60 * int(minutes) + int(seconds)
+    return float(f"{whole}.{fraction or milliseconds}")
 
 
 def stream_from_seconds(

@@ -8,15 +8,17 @@ from typing import Any
 from scarfpy.data.types import FRAME_SHIFT, PathLike
 from scarfpy.errors import OnError, ScarfError, UtteranceError, report
 from scarfpy.formats.common.arrayfile import load_arrays, stored_kind
-from scarfpy.formats.common.source import open_bytes, rereadable
+from scarfpy.formats.common.source import open_bytes, rereadable, split_choice
 from scarfpy.formats.common.symbols import is_id
 from scarfpy.formats.common.text import AUDIO, read_lines, split_fields
+from scarfpy.formats.contents import holds_lattices
 from scarfpy.formats.info.text_files import describe_text
 from scarfpy.formats.lattices.entries import Options
 from scarfpy.formats.lattices.reading import NotLatticeError, find_lattices
 from scarfpy.formats.lm.files import describe_lm
+from scarfpy.formats.results.model import Reading
+from scarfpy.formats.results.reading import read_json
 from scarfpy.formats.transcripts import sniff
-from scarfpy.formats.transcripts.textgrid import split_tier, textgrid_files
 from scarfpy.progress import progress
 
 Description = dict[str, Any]
@@ -37,19 +39,21 @@ def describe(
     For lattices, `utterances`, `states` and `arcs` count what is written, and `usable`,
     `trimmed_states` and `trimmed_arcs` count what `read_lattices` gives.
     """
-    if split_tier(path)[1] is not None:
+    if split_choice(path)[1] is not None:
         return describe_text(path, on_error=on_error)
     is_file = not os.path.isdir(path)
     if is_file and (found := describe_lm(path, words=words) or _describe_stored(path)):
         return found
     if is_file and (found := _describe_audio(path)):
         return found
+    if _is_plainly_text(path):
+        return describe_text(path, on_error=on_error)
     failures: list[UtteranceError] = []
     options = Options(words, slf_times, frame_shift, need_words=False)
     try:
         found = _describe_lattices(path, options, failures)
     except NotLatticeError:
-        if not (is_file or textgrid_files(path)):
+        if not is_file:
             raise
         return _describe_pairs(path) or describe_text(path, on_error=on_error)
     if is_file and (other := _other_reading(path, found)):
@@ -57,6 +61,16 @@ def describe(
     for failure in failures:
         report(failure, on_error)
     return found
+
+
+def _is_plainly_text(path: PathLike) -> bool:
+    """Records with one hypothesis each are described as lattices only if they have scores."""
+    if holds_lattices(path):
+        return False
+    format = sniff.format_of(path)
+    if format.name == "json":
+        return read_json(Reading(path, quiet=True)).format != "json"
+    return not (format.loose or format.name.startswith("scarf"))
 
 
 def _describe_lattices(
@@ -97,12 +111,13 @@ def _other_reading(path: PathLike, found: Description) -> Description | None:
     """Some files only look like lattices: transcripts in JSON or of digits, and annotations."""
     is_json = found["format"] == "nbest"
     if is_json:
-        if found["annotations"] and "log_z" not in found["annotations"]:
+        if holds_lattices(path) or (found["annotations"] and "log_z" not in found["annotations"]):
             return None
     elif found["usable"] == found["utterances"] or (found["arcs"] and found["format"] != "scarf"):
         return None
     try:
-        if not is_json and sniff.detect(path) in ("text", "slf"):
+        format = sniff.format_of(path)
+        if not is_json and (format.loose or format.name == "slf"):
             return None
         other = describe_text(path)
     except ScarfError:

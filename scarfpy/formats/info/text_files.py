@@ -6,10 +6,11 @@ from scarfpy.data.types import PathLike
 from scarfpy.errors import OnError
 from scarfpy.formats.annotations import read_annotations
 from scarfpy.formats.common.index import ById
+from scarfpy.formats.common.source import split_choice
 from scarfpy.formats.lexicon import looks_like_lexicon, read_lexicon
-from scarfpy.formats.transcripts import ctm, sniff, stm, textgrid
+from scarfpy.formats.transcripts import sniff, stm, textgrid
 from scarfpy.formats.transcripts.markup import first_choices
-from scarfpy.formats.transcripts.reading import read_references
+from scarfpy.formats.transcripts.reading import read_hypotheses, read_timed_transcripts
 from scarfpy.formats.transcripts.streams import read_streams
 
 
@@ -18,13 +19,14 @@ def describe_text(path: PathLike, *, on_error: OnError = None) -> dict[str, Any]
 
     Words are counted along the first choice of each alternation.
     """
-    format = sniff.detect(path)
-    if format == "text" and looks_like_lexicon(path):
+    kind = sniff.format_of(path)
+    format = kind.name.replace("textgrids", "textgrid")
+    if kind.loose and split_choice(path)[1] is None and looks_like_lexicon(path):
         lexicon = read_lexicon(path)
         counts = {"words": len(lexicon), "pronunciations": sum(map(len, lexicon.values()))}
         return {"format": "dictionary", **counts, "units": len(lexicon.units)}
     if format == "textgrid":
-        files = textgrid.textgrid_files(textgrid.split_tier(path)[0])
+        files = textgrid.textgrid_files(split_choice(path)[0])
         tiers: dict[str, int] = {}
         for _, grid in ById(path, format, files, lambda id: _tiers(files[id])).usable(on_error):
             for tier in grid:
@@ -38,17 +40,19 @@ def describe_text(path: PathLike, *, on_error: OnError = None) -> dict[str, Any]
         return {"format": "annotations", **counts, "annotations": names}
 
     stream = format == "scarf-stream"
-    texts = read_streams(path).map(lambda s: s.units) if stream else read_references(path)
+    texts = read_streams(path).map(lambda s: s.units) if stream else read_hypotheses(path)
     count, distinct, good = 0, set(), 0
     for _, tokens in texts.usable(on_error):
         words = list(first_choices(tokens))
         count, good = count + len(words), good + 1
         distinct.update(words)
     totals = ("events", "units") if stream else ("words", "vocabulary")
-    facts = {"format": format, "utterances": len(texts), totals[0]: count, totals[1]: len(distinct)}
-    if format == "ctm" and good == len(texts):
-        entries = (entry for listed in ctm.read_ctm(path).values() for entry in listed)
-        facts["confidences"] = any(entry.confidence is not None for entry in entries)
+    facts: dict[str, Any] = {"format": format if stream else texts.format, "utterances": len(texts)}
+    facts |= {totals[0]: count, totals[1]: len(distinct)}
+    if kind.transcripts and format != "stm":
+        timed = read_timed_transcripts(path).usable(lambda _: None)
+        has = [(t.times is not None, t.confidences is not None) for _, t in timed]
+        facts["times"], facts["confidences"] = (any(pair[i] for pair in has) for i in (0, 1))
     if format == "stm" and good == len(texts):
         segments = stm.read_stm(path)
         facts |= {"segments": len(segments), "speakers": len({s.speaker for s in segments})}

@@ -1,19 +1,25 @@
 """NIST's CTM: `file channel begin duration word [confidence ...]`, with times in seconds."""
 
-import itertools
 import math
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from scarfpy.data.hypothesis import Hypothesis
 from scarfpy.data.stream import Stream
-from scarfpy.data.types import PathLike
+from scarfpy.data.transcript import Transcript
+from scarfpy.data.types import Array, PathLike
 from scarfpy.data.words import strip_variant
 from scarfpy.errors import ScarfError
-from scarfpy.formats.common.index import ById, Index, bad_line
-from scarfpy.formats.common.times import format_seconds, parse_seconds, stream_from_seconds
+from scarfpy.formats.common.confidences import Placeholders
+from scarfpy.formats.common.index import ById, Index, Piece, bad_line
+from scarfpy.formats.common.times import MAX_SECONDS, format_seconds, stream_from_seconds
 from scarfpy.formats.transcripts import markup
+from scarfpy.formats.transcripts.format import Request, TranscriptFormat, is_comment, spans_of
+from scarfpy.formats.transcripts.ids import one_field
+from scarfpy.formats.transcripts.nist import BadLines, channel_ids, channel_names, nist_format
 
 ALTERNATION = {"<ALT_BEGIN>": "{", "<ALT>": "/", "<ALT_END>": "}"}
 _RUN = re.compile(rb"[ \t]*(\S++[ \t]++\S++[ \t])[^\n]*\n(?:[ \t]*\1[^\n]*\n)*+|[^\n]*\n")
@@ -28,45 +34,82 @@ class Entry(NamedTuple):
     confidence: float | None
 
 
-class Ctm(ById[list[Entry]]):
-    """Each utterance's entries in time order, an alternation's lines staying together."""
+Ctm = ById[list[Entry]]
+"""Each utterance's entries in time order, an alternation's lines staying together."""
 
-    sources: dict[str, tuple[str, str]]
-    """The file and channel behind each id."""
+
+class _Columns(NamedTuple):
+    """The same as entries, with NaN for a confidence that is missing."""
+
+    begin: Array
+    duration: Array
+    word: list[str]
+    confidence: Array | None
+
+    @classmethod
+    def of(cls, entries: Sequence[Entry]) -> "_Columns":
+        begin, duration, trust = (np.array([e[i] for e in entries], np.float64) for i in (0, 1, 3))
+        return cls(
+            begin, duration, [e.word for e in entries], None if np.isnan(trust).all() else trust
+        )
+
+    def entries(self) -> list[Entry]:
+        trust = [math.nan] * len(self.word) if self.confidence is None else self.confidence.tolist()
+        known = (value if value == value else None for value in trust)
+        return list(map(Entry, self.begin.tolist(), self.duration.tolist(), self.word, known))
+
+    def first_choices(self) -> "_Columns":
+        return _Columns.of(first_entries(self.entries())) if np.isnan(self.begin).any() else self
 
 
 def read_ctm(path: PathLike) -> Ctm:
     """Index a CTM, in whatever order its lines are."""
+    return _read_columns(path).map(_Columns.entries)
+
+
+def _read_columns(path: PathLike, *, trust: bool = True) -> ById[_Columns]:
     index = Index(path)
     index.add_lines(_file_and_channel, _RUN)
-    # A line too short to name a channel fails every channel of its file.
+    # A line too short to name a channel counts against every channel of its file.
     stubs = {key for key in index.places if " " not in key}
     pairs = [(file, channel) for file, _, channel in (k.partition(" ") for k in index.places)]
     whole = {file for file, channel in pairs if channel}
     sources = channel_ids(path, [pair for pair in pairs if pair[1] or pair[0] not in whole])
 
-    def load(id: str) -> list[Entry]:
+    def load(id: str) -> _Columns:
         file, channel = sources[id]
-        pieces = index.pieces(file if file in stubs else f"{file} {channel}")
-        entries = [_entry(path, *row) for piece in pieces for row in piece.rows()]
-        return _in_time_order(path, entries)
+        keys = [file] * (file in stubs) + [f"{file} {channel}"] * bool(channel)
+        pieces = [piece for key in keys for piece in index.pieces(key)]
+        regular = _regular(b"".join(piece.text for piece in pieces), trust)
+        return regular or _Columns.of(_in_time_order(path, _entries(path, pieces)))
 
-    ctm = Ctm(path, "ctm", sources, load)
-    ctm.sources = sources
-    return ctm
-
-
-def channel_ids(path: PathLike, pairs: Sequence[tuple[str, str]]) -> dict[str, tuple[str, str]]:
-    """Name each distinct (file, channel) `file`, or `file-CHANNEL` if the file has several."""
-    channels = Counter(file for file, _ in pairs)
-    ids = {(f"{f}-{c}" if channels[f] > 1 else f): (f, c) for f, c in pairs}
-    if len(ids) < len(pairs):
-        raise ScarfError(f"{path}: one file is named like a channel of another; rename it")
-    return ids
+    found = ById(path, "ctm", sources, load)
+    found.sources, found.other_names = sources, channel_names(sources)
+    if not trust:
+        return found
+    real = Placeholders(path, lambda: (c.confidence for _, c in found.usable(lambda _: None)))
+    return found.map(lambda c: c if real.keep(c.confidence) else c._replace(confidence=None))
 
 
-def is_comment(first_field: str) -> bool:
-    return first_field.startswith(";;") or not first_field.strip("#")
+def _regular(text: bytes, trust: bool) -> _Columns | None:
+    """The quick way, a column at a time, for lines that are all alike and all sound."""
+    fields, n = text.split(), text.count(b"\n")
+    width = len(fields) // n
+    if width < 5 or len(fields) != width * n or fields[::width].count(fields[0]) != n:
+        return None
+    try:
+        numeric = (2, 3, 5) if width > 5 else (2, 3)
+        table = np.array([list(map(float, fields[i::width])) for i in numeric])
+    except ValueError:
+        return None
+    said = b" ".join(fields[4::width]).decode()
+    if not np.abs(table).max() <= MAX_SECONDS or table[1].min() < 0 or "<ALT" in said.upper():
+        return None
+    words = said.split(" ")
+    if (table[0, 1:] < table[0, :-1]).any():
+        order = np.argsort(table[0], kind="stable")
+        table, words = table[:, order], [words[i] for i in order.tolist()]
+    return _Columns(table[0], table[1], words, table[2] if trust and width > 5 else None)
 
 
 def ctm_tokens(path: PathLike, entries: Iterable[Entry]) -> tuple[markup.Token, ...]:
@@ -97,18 +140,31 @@ def first_entries(entries: Iterable[Entry]) -> list[Entry]:
 
 def ctm_stream(path: PathLike, entries: Iterable[Entry], frame_shift: float) -> Stream:
     """One event an entry, taking the first choice of every alternation."""
-    kept = first_entries(entries)
+    return _stream(path, _Columns.of(list(entries)), frame_shift)
+
+
+def _sound(path: PathLike, columns: _Columns) -> _Columns:
+    kept = columns.first_choices()
+    begin, duration = kept[:2]
     # True durations never grow in step with the start times over so many entries.
-    if len(kept) >= 5 and all(
-        a.begin < a.duration <= b.begin < b.duration for a, b in itertools.pairwise(kept)
-    ):
+    if len(begin) >= 5 and (begin < duration).all() and (duration[:-1] <= begin[1:]).all():
         raise ScarfError(f"{path}: the fourth column holds end times; a CTM needs durations there")
+    return kept
+
+
+def _stream(path: PathLike, columns: _Columns, frame_shift: float) -> Stream:
+    begin, duration, words, _ = _sound(path, columns)
+    plain = {word: strip_variant(markup.unescape(word)) for word in set(words)}
     return stream_from_seconds(
-        [strip_variant(markup.unescape(entry.word)) for entry in kept],
-        [entry.begin for entry in kept],
-        [entry.begin + entry.duration for entry in kept],
-        frame_shift,
+        list(map(plain.__getitem__, words)), begin, begin + duration, frame_shift
     )
+
+
+def _transcript(path: PathLike, columns: _Columns) -> Transcript:
+    begin, duration, words, confidences = _sound(path, columns)
+    if ";" in "".join(words):  # at a word's end it starts no tag, and is punctuation
+        words = [markup.unescape(w) if w[-1] == ";" else markup.plain_word(path, w) for w in words]
+    return Transcript(words, np.stack([begin, begin + duration], 1), confidences)
 
 
 def ctm_lines(
@@ -132,19 +188,26 @@ def _file_and_channel(_: int, text: bytes) -> str | None:
     return " ".join([fields[0], *map(str.upper, fields[1:])])
 
 
-def _entry(path: PathLike, number: int, fields: list[str]) -> Entry:
-    try:
-        if len(fields) < 5:
-            raise ValueError("expected `file channel begin duration word`")
-        word = fields[4]
-        if word[0] == "<" and word.upper() in ALTERNATION:
-            return Entry(math.nan, math.nan, word.upper(), None)
-        begin, duration = parse_seconds(fields[2]), parse_seconds(fields[3])
-        if duration < 0:
-            raise ValueError("the duration is negative")
-        return Entry(begin, duration, word, _confidence(fields[5]) if len(fields) > 5 else None)
-    except ValueError as error:
-        raise bad_line(path, number, fields, str(error)) from None
+def _entries(path: PathLike, pieces: list[Piece]) -> list[Entry]:
+    rows = [row for piece in pieces for row in piece.rows()]
+    bad, entries, latest = BadLines(path), [], 0.0
+    for number, fields in rows:
+        try:
+            if len(fields) < 5:
+                raise ValueError("expected `file channel begin duration word`")
+            word = fields[4]
+            if word[0] == "<" and word.upper() in ALTERNATION:
+                entries.append(Entry(math.nan, math.nan, word.upper(), None))
+                continue
+            begin, duration = bad.times(number, fields, 2, latest, True)
+            confidence = _confidence(fields[5]) if len(fields) > 5 else None
+        except ValueError as error:
+            bad.lost.append(bad_line(path, number, fields, str(error)))
+            continue
+        entries.append(Entry(begin, duration, word, confidence))
+        latest = begin
+    bad.settle(len(rows))
+    return entries
 
 
 def _confidence(field: str) -> float | None:
@@ -173,3 +236,27 @@ def _in_time_order(path: PathLike, entries: list[Entry]) -> list[Entry]:
         raise ScarfError(f"{path}: {error}; check the <ALT_BEGIN> and <ALT_END> lines") from None
     groups.sort(key=lambda g: min((e.begin for e in g if not math.isnan(e.begin)), default=0))
     return [entry for group in groups for entry in group]
+
+
+def _write(hypothesis: Hypothesis, frame_shift: float) -> str:
+    id, words = one_field(hypothesis.id), list(map(one_field, hypothesis.words))
+    spans = spans_of(hypothesis, "ctm")
+    return "".join(ctm_lines(id, words, spans, hypothesis.confidences, frame_shift))
+
+
+def _read_streams(request: Request) -> ById[Stream]:
+    path = request.path
+    return _read_columns(path, trust=False).map(lambda c: _stream(path, c, request.frame_shift))
+
+
+CTM = TranscriptFormat(
+    name="ctm",
+    description="CTM",
+    recognizes=lambda head: head.judged(nist_format) == "ctm",
+    order=40,
+    transcripts=lambda r: _read_columns(r.path).map(lambda columns: _transcript(r.path, columns)),
+    tokens=lambda r: read_ctm(r.path).map(lambda entries: ctm_tokens(r.path, entries)),
+    streams=_read_streams,
+    write=_write,
+    suffixes=(".ctm",),
+)

@@ -1,17 +1,19 @@
-"""Detector streams and first-pass words: SCARF `unit time` records, CTM or TextGrid."""
+"""Detector streams and first-pass words: SCARF `unit time` records, or any format with times."""
 
 from collections.abc import Iterable, Mapping
 
 from scarfpy.data.stream import Stream
-from scarfpy.data.types import FRAME_SHIFT, MAX_FRAME, PathLike
-from scarfpy.data.words import strip_variant
+from scarfpy.data.types import FRAME_SHIFT, PathLike
 from scarfpy.errors import ScarfError, UtteranceError
-from scarfpy.formats.common.index import ById, Piece, bad_line, index_records
+from scarfpy.formats.common.index import ById
 from scarfpy.formats.common.output import write_text
 from scarfpy.formats.common.records import id_line
+from scarfpy.formats.common.source import split_choice
 from scarfpy.formats.common.text import split_fields
 from scarfpy.formats.common.times import check_frame_shift
-from scarfpy.formats.transcripts import ctm, sniff, stm, textgrid
+from scarfpy.formats.transcripts import ctm, opening
+from scarfpy.formats.transcripts.format import Request
+from scarfpy.formats.transcripts.sniff import format_of
 
 
 def read_streams(
@@ -23,25 +25,8 @@ def read_streams(
     words, if `tier` is "words"). A path written `PATH#TIER` overrides both.
     """
     check_frame_shift(frame_shift)
-    format = sniff.detect(path, records=True)
-    if format == "ctm":
-        return ctm.read_ctm(path).map(lambda entries: ctm.ctm_stream(path, entries, frame_shift))
-    if format == "stm":
-        return stm.index_stm(path).map(lambda segments: stm.stm_stream(path, segments, frame_shift))
-    if format == "textgrid":
-        words = tier.lower().removesuffix("s") == "word"
-        tiers = textgrid.WORD_TIERS if words else (tier, *textgrid.PHONE_TIERS)
-        return textgrid.index_tiers(path, tiers).map(lambda t: textgrid.tier_stream(t, frame_shift))
-    if format == "empty":
-        raise ScarfError(f"{path}: the file is empty; make it again")
-    if format not in ("scarf-stream", "scarf-text"):
-        raise sniff.wrong_kind(
-            path,
-            format,
-            "units with times: CTM, TextGrid or SCARF streams (an id line, `unit frame` lines, "
-            "then '.')",
-        )
-    return index_records(path, "scarf-stream").map(lambda body: parse_stream(path, body))
+    request = Request(*split_choice(path), frame_shift=frame_shift, tier=tier)
+    return opening.streams(format_of(path, records=True), request)
 
 
 def write_streams(
@@ -75,25 +60,3 @@ def write_streams(
         if not count:
             raise ScarfError("there was no stream to write, so nothing was written")
     return count
-
-
-def parse_stream(path: PathLike, body: Piece) -> Stream:
-    units, times = [], []
-    for number, fields in body.rows():
-        if fields[0].startswith("#"):
-            continue
-        try:
-            unit, time = fields[0], float(fields[1])
-        except (ValueError, IndexError):
-            time = None
-        if time is None or len(fields) != 2:
-            hint = " (is the '.' before this line missing?)" if len(fields) == 1 else ""
-            raise bad_line(path, number, fields, f"expected `unit frame`{hint}")
-        if not 0 <= time <= MAX_FRAME:
-            raise bad_line(path, number, fields, f"the time is NaN or outside 0 to {MAX_FRAME}")
-        if not time.is_integer():
-            problem = "times are frames, but this looks like seconds; divide by the frame shift"
-            raise bad_line(path, number, fields, f"{problem} and round")
-        units.append(strip_variant(unit))
-        times.append(int(time))
-    return Stream(units, times)

@@ -4,18 +4,25 @@ import logging
 import os
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from scarfpy.data.hypothesis import Hypothesis
 from scarfpy.data.stream import Stream
+from scarfpy.data.transcript import Transcript
 from scarfpy.data.types import PathLike
 from scarfpy.data.words import strip_variant
 from scarfpy.errors import ScarfError
 from scarfpy.formats.common.index import ById
+from scarfpy.formats.common.source import split_choice
 from scarfpy.formats.common.text import from_file_name, normalize, read_chunks, split_fields
 from scarfpy.formats.common.times import stream_from_seconds
+from scarfpy.formats.common.timing import as_transcript, spread
+from scarfpy.formats.transcripts.format import Head, Request, TranscriptFormat, spans_of
 
 log = logging.getLogger(__name__)
+split_tier = split_choice
 
 WORD_TIERS = ("word", "ort", "ort-mau", "transcript", "transcription", "text", "sentence")
 PHONE_TIERS = ("phone", "phoneme", "phon", "mau", "segment")
@@ -63,12 +70,6 @@ def read_textgrid(path: PathLike) -> list[Tier]:
     return tiers
 
 
-def split_tier(path: PathLike) -> tuple[PathLike, str | None]:
-    """`PATH#TIER` names a tier, unless a file is really called that."""
-    place, _, tier = os.fspath(path).rpartition("#")
-    return (place, tier) if os.path.exists(place) and not os.path.exists(path) else (path, None)
-
-
 def textgrid_files(path: PathLike) -> dict[str, list[Path]]:
     """The file itself or the TextGrids under a folder, by utterance id."""
     if not Path(path).is_dir():
@@ -83,9 +84,9 @@ def textgrid_files(path: PathLike) -> dict[str, list[Path]]:
     return files
 
 
-def index_tiers(path: PathLike, preferred: Sequence[str]) -> ById[Tier]:
-    """One tier of each file: the one that `path` names, else the first of `preferred`."""
-    place, named = split_tier(path)
+def index_tiers(request: Request, preferred: Sequence[str]) -> ById[Tier]:
+    """One tier of each file: the one that the path names, else the first of `preferred`."""
+    place, named = request.path, request.choice
     files = textgrid_files(place)
     announced: set[str] = set()
 
@@ -100,11 +101,14 @@ def index_tiers(path: PathLike, preferred: Sequence[str]) -> ById[Tier]:
             log.info("%s: reading tier %r; write PATH#TIER for another", place, tier.name)
         return tier
 
-    return ById(place, "textgrid", files, load)
+    found = ById(place, "textgrid", files, load)
+    found.named_by_file = not os.path.isdir(place)
+    return found
 
 
-def tier_words(tier: Tier) -> tuple[str, ...]:
-    return tuple(word for *_, label in tier.intervals for word in split_fields(label))
+def tier_transcript(tier: Tier) -> Transcript:
+    shares = (spread(split_fields(label), begin, end) for begin, end, label in tier.intervals)
+    return as_transcript([word for words in shares for word in words])
 
 
 def tier_stream(tier: Tier, frame_shift: float) -> Stream:
@@ -138,3 +142,55 @@ def _choose(path: PathLike, tiers: list[Tier], named: str | None, preferred: Seq
         problem = "cannot tell which tier to read" if found else "the tier is missing"
         raise ScarfError(f"{path}: {problem} (it has {names}); name one, as in PATH#TIER")
     return found[0]
+
+
+def _read_streams(request: Request) -> ById[Stream]:
+    words = request.tier.lower().removesuffix("s") == "word"
+    tiers = index_tiers(request, WORD_TIERS if words else (request.tier, *PHONE_TIERS))
+    return tiers.map(lambda tier: tier_stream(tier, request.frame_shift))
+
+
+def _write(hypothesis: Hypothesis, frame_shift: float) -> str:
+    times, edge = [], 0.0
+    for start, end in spans_of(hypothesis, "textgrid"):
+        begin = max(start - 1, edge)  # Praat allows neither overlaps nor intervals of no length
+        edge = max(end, begin + 0.1)
+        times.append((round(begin * frame_shift, 9), round(edge * frame_shift, 9)))
+    labels = {"words": hypothesis.words}
+    if hypothesis.confidences is not None:
+        labels["confidence"] = tuple(f"{value:.4f}" for value in hypothesis.confidences)
+    return textgrid_text(
+        [
+            Tier(name, [(*span, label) for span, label in zip(times, column, strict=True)])
+            for name, column in labels.items()
+        ]
+    )
+
+
+def _is_textgrid(head: Head) -> bool:
+    first = " ".join(head.rows[0])
+    return "ooTextFile" in first or "Praat chronological" in first
+
+
+TEXTGRID = TranscriptFormat(
+    name="textgrid",
+    description="TextGrid",
+    recognizes=_is_textgrid,
+    order=5,
+    transcripts=lambda request: index_tiers(request, WORD_TIERS).map(tier_transcript),
+    streams=_read_streams,
+    write=_write,
+    suffixes=(".TextGrid",),
+    one_recording=True,
+    choices=True,
+)
+# An aligner leaves its input and its statistics beside the TextGrids, so those are passed over.
+TEXTGRIDS = replace(
+    TEXTGRID,
+    name="textgrids",
+    description="a folder of TextGrids",
+    recognizes=lambda head: textgrid_files(head.path),
+    write=None,
+    suffixes=(),
+    folders=True,
+)

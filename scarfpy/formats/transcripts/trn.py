@@ -1,23 +1,15 @@
 """NIST's TRN: `word ... (id)`. Sphinx writes a score after the id, as in `(id -4521)`."""
 
-import re
 from collections.abc import Iterable
 
+from scarfpy.data.hypothesis import Hypothesis
 from scarfpy.data.types import PathLike
 from scarfpy.formats.common.index import ById, Index, bad_line
 from scarfpy.formats.common.text import split_fields
+from scarfpy.formats.transcripts.format import TranscriptFormat
+from scarfpy.formats.transcripts.ids import one_field
 from scarfpy.formats.transcripts.markup import Token, escape, parse_tokens
-
-# An id may hold one level of parentheses of its own, as file names do.
-_ID = re.compile(r"\( ?((?:[^\s()]|\([^\s()]*\))++)(?: -?\d+(?:\.\d+)?)? ?\)$", re.ASCII)
-MAX_ID = 1000
-
-
-def split_id(fields: list[str]) -> tuple[list[str], str] | None:
-    """A line's words and id, or None if it does not end with an id."""
-    line = " ".join(fields)
-    match = _ID.search(line, max(len(line) - MAX_ID, 0))
-    return (split_fields(line[: match.start()]), match[1]) if match else None
+from scarfpy.formats.transcripts.nist import nist_format, split_id
 
 
 def read_trn(path: PathLike) -> ById[tuple[Token, ...]]:
@@ -44,3 +36,18 @@ def read_trn(path: PathLike) -> ById[tuple[Token, ...]]:
 
 def trn_line(id: str, words: Iterable[str]) -> str:
     return " ".join([*map(escape, words), f"({id})\n"])
+
+
+def _write(hypothesis: Hypothesis, _: float) -> str:
+    return trn_line(one_field(hypothesis.id), map(one_field, hypothesis.words))
+
+
+TRN = TranscriptFormat(
+    name="trn",
+    description="TRN",
+    recognizes=lambda head: head.judged(nist_format) == "trn",
+    order=40,
+    tokens=lambda request: read_trn(request.path),
+    write=_write,
+    suffixes=(".trn",),
+)

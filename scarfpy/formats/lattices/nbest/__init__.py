@@ -1,6 +1,4 @@
-"""N-best lists."""
-
-import re
+"""N-best lists: JSON, tables and ESPnet's folders, as `formats.results` reads them."""
 
 from scarfpy.formats.lattices.declaration import LatticeFormat
 from scarfpy.formats.lattices.nbest import reader
@@ -8,9 +6,10 @@ from scarfpy.formats.lattices.nbest import reader
 FORMAT = LatticeFormat(
     name="nbest",
     description="n-best lists",
-    recognizes=lambda head: re.match(rb'(\[\s*)?\{\s*("|$)|\[\s*$', head.first(1)[0]),
+    recognizes=reader.recognizes,
     order=20,
     read=reader.read,
+    read_folder=reader.read_folder,
     is_archive=True,
-    suffixes=(".json", ".jsonl"),
+    suffixes=(".json", ".jsonl", ".csv", ".tsv"),
 )

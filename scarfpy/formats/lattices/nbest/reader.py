@@ -1,176 +1,159 @@
-"""N-best lists as JSON Lines: a line is one hypothesis, or one utterance with a list of them.
+"""Recognisers' results as entries, with the checks that only lattices need."""
 
-{"id": "u1", "text": "a cat", "scores": {"am": -3.2, "ctc": -4.0}}
-{"id": "u2", "nbest": [{"words": [{"word": "a", "start": 0.1, "end": 0.3}], "am": -1.0}]}
-"""
-
-import json
 import logging
-import math
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import partial
-from typing import Any
-
-import numpy as np
+from pathlib import Path
 
 from scarfpy.data.types import PathLike
-from scarfpy.formats.common.text import from_json, number_lines, read_chunks, split_fields
+from scarfpy.errors import UtteranceError
+from scarfpy.formats.common.index import ById
+from scarfpy.formats.common.timing import Word, fill_times, lend_times
+from scarfpy.formats.lattices.declaration import Head
 from scarfpy.formats.lattices.entries import LATTICE_LM, Entry, Fault, Options, broken
-from scarfpy.formats.lattices.nbest.tree import Candidate, Word, build
+from scarfpy.formats.lattices.nbest.tree import Candidate, build
+from scarfpy.formats.results import espnet
+from scarfpy.formats.results.model import Alternative, Phrase, Reading
+from scarfpy.formats.results.reading import Results, read_json, read_table
+from scarfpy.formats.results.table import lacks_header, table_header
 
-_ID_KEYS = ("id", "utt", "utt_id", "utterance", "utterance_id", "key")
-_LIST_KEYS = ("nbest", "n_best", "hypotheses", "hyps", "alternatives")
-_TEXT_KEYS = ("text", "transcript", "hypothesis", "hyp")
-_OTHER_KEYS = "words rank index n start end offset duration channel speaker spk reference ref"
-_NOT_SCORES = frozenset([*_ID_KEYS, *_TEXT_KEYS, *_OTHER_KEYS.split()])
-_DECIMAL = re.compile(r"[-+]?[0-9]+(\.[0-9]*)?([eE][-+]?[0-9]+)?")
+_JSON = re.compile(rb'(\[\s*)?\{\s*("|$)|\[\s*$')
+
+
+def recognizes(head: Head) -> bool:
+    if _JSON.match(head.first(1)[0]):
+        return True
+    lines = _lines(head, 6)
+    if table_header(lines):
+        return True
+    # Only so that the reader can say what such a table lacks.
+    is_named = Path(str(head.path).lower().removesuffix(".gz")).suffix == ".tsv"
+    return is_named and lacks_header(lines, ".tsv") == "\t"
+
+
+def _lines(head: Head, count: int) -> list[str]:
+    lines = head.data[:20_000].decode(errors="replace").split("\n", 4 * count)[:-1]
+    return [line for line in lines if line.strip()][:count]
 
 
 def read(path: PathLike, chunks: Iterable[bytes], options: Options) -> Iterator[Entry]:
     """Reads the file twice, so that an utterance's lines need not be together."""
-    left = Counter(_id(item) for _, item in _items(chunks))
-    waiting: dict[str | None, list[tuple[int, Any]]] = {}
-    for line, item in _items(read_chunks(path)):
-        if (id := _id(item)) is None:
-            reason = item if isinstance(item, _BadLine) else 'expected an object with an "id"'
-            yield broken(f"(line {line})", Fault(str(reason), line))
-            continue
-        waiting.setdefault(id, []).append((line, item))
-        left[id] -= 1
-        if left[id] == 0:
-            yield _entry(path, id, waiting.pop(id), options)
+    head = Head(path, next(iter(chunks), b""))
+    reading = Reading(path, lists=True, frame_shift=options.frame_shift)
+    is_json = _JSON.match(head.first(1)[0]) if head.first(1) else True
+    results = (
+        read_json(reading)
+        if is_json or not recognizes(head)
+        else read_table(reading, _lines(head, 6))
+    )
+    for line, stray, _ in results.strays:
+        yield broken(f"(line {line})", Fault(stray.problem, line))
+    yield from _entries(results, options)
 
 
-class _BadLine(ValueError):
-    """A line that is not JSON. `id` is its utterance, if that much can be made out."""
-
-    def __init__(self, text: str, error: Exception) -> None:
-        super().__init__(f"this is not JSON ({getattr(error, 'msg', error)}); correct the line")
-        self.id = None
-        for key in _ID_KEYS:
-            try:
-                rest = text.partition(f'"{key}"')[2].lstrip(": \t")
-                self.id = _id({key: json.JSONDecoder().raw_decode(rest[:1000])[0]})
-                break
-            except (ValueError, RecursionError):
-                continue
+def read_folder(path: PathLike, options: Options) -> Iterator[Entry] | None:
+    if not espnet.rank_folders(path):
+        return None
+    return _entries(espnet.read_espnet(path, lists=True), options)
 
 
-def _items(chunks: Iterable[bytes]) -> Iterator[tuple[int, Any]]:
-    lines, is_first = number_lines(chunks), True
-    for number, line in lines:
-        if not line.strip() or line.lstrip().startswith("#"):
-            continue
-        if is_first and (line.lstrip().startswith("[") or line.strip() == "{"):
-            yield from _document("\n".join([line, *(rest for _, rest in lines)]), number)
-            return
-        is_first = False
+def _entries(results: ById[list[Phrase]], options: Options) -> Iterator[Entry]:
+    path, is_plain = results.path, not isinstance(results, Results) or results.is_plain
+    confidences: list[float] = []
+    for id in results:
         try:
-            yield number, json.loads(line.rstrip(", \t"))
-        except (ValueError, RecursionError) as error:
-            yield number, _BadLine(line, error)
-
-
-def _document(text: str, line: int) -> Iterator[tuple[int, Any]]:
-    """A JSON array, or objects that are spread over lines."""
-    decoder, at = json.JSONDecoder(), 0
-    while at < len(text):
-        if text[at] in "[], \t\n":
-            line, at = line + (text[at] == "\n"), at + 1
+            phrases = _with_times(results[id], is_plain, path, options)
+            lists = [_candidates(phrase, path, options) for phrase in phrases]
+        except UtteranceError as error:
+            place, _, reason = error.reason.removeprefix(str(path)).partition(": ")
+            line = re.fullmatch(r", line (\d+)", place)
+            yield broken(
+                id, Fault(reason if line or not place else error.reason, line and int(line[1]))
+            )
             continue
-        try:
-            item, end = decoder.raw_decode(text, at)
-        except (ValueError, RecursionError) as error:
-            yield line, _BadLine(text[at : at + 1000], error)
-            return
-        yield line, item
-        line, at = line + text.count("\n", at, end), end
-    if text.lstrip().startswith("[") and not text.rstrip().endswith("]"):
-        yield line, _BadLine("", ValueError("the closing ] is missing"))
-
-
-def _first(item: dict[str, Any], keys: tuple[str, ...]) -> Any:
-    return next((item[key] for key in keys if item.get(key) is not None), None)
-
-
-def _id(item: Any) -> str | None:
-    if isinstance(item, _BadLine):
-        return item.id
-    id = _first(item, _ID_KEYS) if isinstance(item, dict) else None
-    return from_json(str(id)).strip() or None if type(id) in (str, int) else None
-
-
-def _entry(path: PathLike, id: str, items: list[tuple[int, Any]], options: Options) -> Entry:
-    hypotheses: list[Candidate] = []
-    for line, item in items:
-        try:
-            if isinstance(item, _BadLine):
-                raise Fault(str(item))
-            listed = _first(item, _LIST_KEYS)
-            for hypothesis in listed if isinstance(listed, list) else [item]:
-                if not isinstance(hypothesis, dict):
-                    raise Fault('a hypothesis should be an object with "text" and its scores')
-                scores = _scores(path, hypothesis, options)
-                if hypotheses and (odd := scores.keys() ^ hypotheses[0][1].keys()):
-                    raise Fault(f"only some hypotheses have {min(odd)!r}; give it to all or none")
-                hypotheses.append((_words(hypothesis, options), scores))
         except Fault as fault:
-            return broken(id, Fault(fault.reason, line))
-    if not hypotheses:
-        return broken(id, Fault("the list of hypotheses is empty", items[0][0]))
-    n_words = sum(len(words) for words, _ in hypotheses)
-    return Entry(id, n_words + 2, n_words + len(hypotheses), partial(build, hypotheses))
+            yield broken(id, Fault(fault.reason, fault.line))
+            continue
+        every = [candidate for candidates in lists for candidate in candidates]
+        if len(set(confidences)) < 2:
+            confidences = confidences[:2] + [s["confidence"] for _, s in every if "confidence" in s]
+        n_words = sum(len(words) for words, _ in every)
+        yield Entry(id, n_words + 2, n_words + len(every), partial(build, lists))
+    if len(confidences) > 1 and len(set(confidences)) == 1 and confidences[0]:
+        message = f"its confidences are all the same ({confidences[0]:g}), so they decide nothing"
+        options.say("placeholders", f"{path}: {message}")
 
 
-def _is_number(value: Any) -> bool:
-    return type(value) in (int, float) or (type(value) is str and bool(_DECIMAL.fullmatch(value)))
+def _with_times(
+    phrases: list[Phrase], is_plain: bool, path: PathLike, options: Options
+) -> list[Phrase]:
+    """Every word gets times if some have them. A rival with none borrows the best one's."""
+    timed = any(w.timed for p in phrases for one in p.alternatives for w in one.words)
+    spoken = [p for p in phrases if any(one.words for one in p.alternatives)]
+    if not timed and not (spoken and all(p.start <= p.end for p in spoken)):
+        return phrases
+    if not timed and is_plain and len(phrases) == 1:
+        message = "the words have no times, so each record's own start and end are not used"
+        options.say("unused span", f"{path}: {message}", logging.INFO)
+        return phrases
+    result, latest = [], 0.0
+    for phrase in phrases:
+        lists = [one.words for one in phrase.alternatives]
+        model = next((words for words in lists if any(word.timed for word in words)), [])
+        known = [word for word in model if word.timed]
+        start = phrase.start if phrase.start >= 0 else known[0].start if known else latest
+        latest = phrase.end if phrase.end >= 0 else known[-1].end if known else latest
+        for i, words in enumerate(lists):
+            if not all(word.timed for word in words):
+                message = "some words have no times of their own, so those are estimated"
+                options.say("estimated", f"{path}: {message}", logging.INFO)
+                if not any(word.timed for word in words):
+                    words = lend_times([word.text for word in words], model)
+                lists[i] = fill_times(words, start, latest)
+        pairs = zip(phrase.alternatives, lists, strict=True)
+        result.append(phrase._replace(alternatives=[a._replace(words=w) for a, w in pairs]))
+    return result
 
 
-def _number(value: Any, name: str) -> float:
-    try:
-        if type(value) in (int, float, str) and math.isfinite(float(value)):
-            return float(value)
-    except (ValueError, OverflowError):
-        pass
-    raise Fault(f"{name} should be a finite number, not {json.dumps(value)[:40]}")
+def _candidates(phrase: Phrase, path: PathLike, options: Options) -> list[Candidate]:
+    names = {name for one in phrase.alternatives for name in one.scores}
+    best = phrase.alternatives[0]
+    candidates = []
+    for one in phrase.alternatives:
+        scores = dict(one.scores)
+        if (
+            "confidence" in best.scores and "confidence" not in scores
+        ):  # services rate the best only
+            options.say("unrated", f"{path}: a confidence that is not given is 0", logging.INFO)
+            scores["confidence"] = 0.0
+        if len(scores) < len(names):
+            odd = min(names - scores.keys())
+            line = next(
+                a.line for a in phrase.alternatives if (odd in a.scores) != (odd in best.scores)
+            )
+            raise Fault(f"only some hypotheses have {odd!r}; give it to all or none", line)
+        candidates.append((_frames(one.words, options), _checked(scores, one, path, options)))
+    return candidates
 
 
-def _scores(path: PathLike, hypothesis: dict[str, Any], options: Options) -> dict[str, float]:
-    named = hypothesis.get("scores", {})
-    if not isinstance(named, dict):
-        raise Fault('"scores" should be an object, such as {"am": -12.5}')
-    loose = {
-        key: value
-        for key, value in hypothesis.items()
-        if key not in _NOT_SCORES and _is_number(value)
-    }
-    scores = {from_json(key): _number(value, key) for key, value in {**loose, **named}.items()}
+def _checked(
+    scores: dict[str, float], one: Alternative, path: PathLike, options: Options
+) -> dict[str, float]:
+    for name, value in scores.items():
+        if value != value:
+            raise Fault(f"{name} should be a finite number", one.line)
     if "lm" in scores:  # `lm` is the feature of the LM that does the rescoring
         if LATTICE_LM in scores:
-            raise Fault(f'the score "lm" is read as {LATTICE_LM}, which is there too; rename one')
+            reason = f'the score "lm" is read as {LATTICE_LM}, which is there too; rename one'
+            raise Fault(reason, one.line)
         options.say("lm", f'{path}: the score "lm" is read as {LATTICE_LM}', logging.INFO)
         scores[LATTICE_LM] = scores.pop("lm")
     return scores
 
 
-def _words(hypothesis: dict[str, Any], options: Options) -> list[Word]:
-    items = _first(hypothesis, ("words", *_TEXT_KEYS))
-    if isinstance(items, str):
-        items = [items]
-    if not isinstance(items, list):
-        raise Fault('a hypothesis needs "text" (a string) or "words" (a list)')
-    words: list[Word] = []
-    for item in items:
-        text = _first(item, ("word", "text")) if isinstance(item, dict) else item
-        if not isinstance(text, str):
-            raise Fault('a word should be a string, or an object with "word", "start" and "end"')
-        first, last = 1, 0
-        if isinstance(item, dict) and ("start" in item or "end" in item):
-            seconds = np.array([_number(item.get(key), key) for key in ("start", "end")])
-            first, last = (options.frames(seconds) + (1, 0)).tolist()
-            if seconds[0] < 0 or seconds[1] < seconds[0]:
-                raise Fault(f"{text!r} starts at {seconds[0]:g} s and ends at {seconds[1]:g} s")
-        words += ((word, first, last) for word in split_fields(from_json(text)))
-    return words
+def _frames(words: list[Word], options: Options) -> list[tuple[str, int, int]]:
+    if not words or not words[0].timed:
+        return [(word.text, 1, 0) for word in words]
+    edges = options.frames([word[1:3] for word in words]).tolist()  # type: ignore[arg-type]
+    return [(word.text, start + 1, end) for word, (start, end) in zip(words, edges, strict=True)]
