@@ -39,7 +39,7 @@ def read_sentences(
 
     `ids` says whether lines start with an id; by default their first fields tell.
     """
-    if ids is False or sniff.detect(path) == "text":
+    if ids is False or sniff.format_of(path).loose:
         rows = filter(None, (split_fields(line) for _, line in read_lines(path)))
         head = list(itertools.islice(rows, _SAMPLE))
         if ids is None:
