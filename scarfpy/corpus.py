@@ -3,20 +3,22 @@
 import logging
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
-from functools import partial
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property, partial
 from os import PathLike as OsPath
 from typing import Any
 
 from scarfpy.checks.ids import explain_ids
 from scarfpy.checks.times import check_span
+from scarfpy.combine.normal import normalized
+from scarfpy.combine.systems import System, Systems
 from scarfpy.data.folding import fold_lattice, fold_stream, fold_word
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.reading import Reading
 from scarfpy.data.stream import Stream
 from scarfpy.data.types import FRAME_SHIFT, PathLike
 from scarfpy.data.utterance import Utterance
-from scarfpy.data.words import NON_WORDS, NonWords
+from scarfpy.data.words import NON_WORDS, NonWords, doubt_labels
 from scarfpy.errors import OnError, ScarfError, UtteranceError, report
 from scarfpy.formats.annotations import join_annotations, read_annotations
 from scarfpy.formats.common.times import check_frame_shift
@@ -26,10 +28,14 @@ from scarfpy.formats.lattices.store import index_lattices
 from scarfpy.formats.transcripts.reading import one_field, read_transcripts
 from scarfpy.formats.transcripts.sniff import DESCRIPTIONS
 from scarfpy.formats.transcripts.streams import read_streams
+from scarfpy.text.normalizer import Form, Normalizer
 
 log = logging.getLogger(__name__)
 
 Streams = PathLike | Mapping[str, Stream]
+LATTICES = "lattices"
+"""The name of `lattices` among the systems."""
+_DOUBTED = 20  # lattices whose labels are searched for other tools' pauses
 
 
 @dataclass
@@ -71,10 +77,14 @@ class Corpus:
     `on_error`, or raises UtteranceError without one. A file that is unusable, or shares no id with
     the lattices, raises ScarfError.
 
+    `systems` are recognisers' outputs by name, each a path or a mapping by id. They are joined,
+    with any `lattices`, into one lattice for each recording. `normalize` is `english`, `basic`,
+    `none` or a function from text to text; `decode` then gives the sources' written form.
+
         corpus = Corpus("lattices/", text="text", streams={"phone": "phones.ctm"})
     """
 
-    lattices: PathLike | Iterable[Lattice]
+    lattices: PathLike | Iterable[Lattice] | None = None
     _: KW_ONLY
     text: PathLike | Mapping[str, Sequence[str]] | None = None
     baseline: Streams | None = None
@@ -89,9 +99,19 @@ class Corpus:
     fold_case: bool = False
     non_words: NonWords = NON_WORDS
     on_error: OnError = None
+    systems: Mapping[str, System] = field(default_factory=dict)
+    normalize: Form | None = None
 
     def __post_init__(self) -> None:
         check_frame_shift(self.frame_shift)
+        if self.lattices is None and not self.systems:
+            raise ScarfError("there are no candidates; give lattices, systems or both")
+        if self.lattices is not None and LATTICES in self.systems:
+            raise ScarfError(f"the lattices are the system '{LATTICES}'; rename the other one")
+        self._normalizer = Normalizer(self.normalize)
+        self.systems = {
+            k: list(v) if isinstance(v, Iterator) else v for k, v in self.systems.items()
+        }
         if isinstance(self.lattices, Iterator):
             self.lattices = list(self.lattices)  # it must bear a second reading
         if isinstance(self.annotations, str | OsPath):
@@ -110,7 +130,33 @@ class Corpus:
 
     @property
     def reading(self) -> Reading:
-        return Reading(self.fold_case, self.frame_shift, self.non_words)
+        names = tuple(self._sources())
+        return Reading(self.fold_case, self.frame_shift, self.non_words, self.normalize, names)
+
+    def normalized(self, form: str) -> "Corpus":
+        return replace(self, normalize=form)
+
+    def _sources(self) -> dict[str, System]:
+        given = self.systems and self.lattices is not None
+        return ({LATTICES: self.lattices} if given else {}) | dict(self.systems)  # type: ignore
+
+    @cached_property
+    def _systems(self) -> Systems:
+        options = {name: self._options() for name in self.systems}
+        options[LATTICES] = self._options() | {"format": self.format}
+        return Systems(self._sources(), self.reading, options)
+
+    def _candidates(self, on_error: OnError) -> Iterator[Utterance]:
+        if self.systems:
+            return self._systems.utterances(on_error)
+        lattices: Any = self.lattices
+        if isinstance(lattices, str | OsPath):
+            lattices = read_lattices(
+                lattices, format=self.format, on_error=on_error, **self._options()
+            )
+        if self.fold_case:
+            lattices = (fold_lattice(lattice, self.non_words) for lattice in lattices)
+        return map(Utterance, lattices)
 
     def __iter__(self) -> Iterator[Utterance]:
         return self.survey(None)
@@ -136,15 +182,14 @@ class Corpus:
     ) -> Iterator[Utterance]:
         tally: Counter[str] = Counter()
         total, on_error = 0, on_problem or self.on_error
-        lattices = self.lattices
-        if isinstance(lattices, str | OsPath):
-            lattices = read_lattices(
-                lattices, format=self.format, on_error=on_error, **self._options()
-            )
-        for lattice in lattices:
-            total += 1
-            parts: dict[str, Any] = {"streams": {}}
-            parts["lattice"] = fold_lattice(lattice, self.non_words) if self.fold_case else lattice
+        for candidates in self._candidates(on_error):
+            total, lattice = total + 1, candidates.lattice
+            parts: dict[str, Any] = {"lattice": lattice, "sources": candidates.sources}
+            parts["streams"] = {}
+            if total <= _DOUBTED and (
+                doubt := doubt_labels(lattice.words, self.non_words, "the lattices")
+            ):
+                self._warn("doubt", doubt)
             errors = []
             for side in sides.copy():
                 try:
@@ -159,7 +204,8 @@ class Corpus:
             for failure in errors:
                 report(failure, on_error)
             if on_problem or not errors:
-                yield Utterance(**parts)
+                utterance, normalizer = Utterance(**parts), self._normalizer
+                yield normalized(utterance, normalizer, self.reading) if normalizer else utterance
         for kind, count in tally.items():
             if count > 1:
                 self._warn(f"total {kind}", f"in all, {count} of {total} utterances {kind}")
@@ -216,10 +262,13 @@ class Corpus:
             return
         lattices: Any = self.lattices
         place = "the lattices given"
-        if isinstance(lattices, str | OsPath):
+        if self.systems:
+            place = "the systems"
+        elif isinstance(lattices, str | OsPath):
             place = str(lattices)
             lattices = find_lattices(lattices, self.format, Options(**self._options()))
-        side.matched = any(side.key(found.id) is not None for found in lattices)
+        ids = self._systems.ids if self.systems else (found.id for found in lattices)
+        side.matched = any(side.key(each) is not None for each in ids)
         if not side.matched:
             read_as = (
                 f", read as {DESCRIPTIONS[side.format]}," if side.format in DESCRIPTIONS else ""

@@ -6,7 +6,6 @@ import string
 from collections import Counter, defaultdict
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 
-from scarfpy._ext.labels import find_labels
 from scarfpy.checks.overlap import Overlap, some
 from scarfpy.checks.times import ends_early, is_pause
 from scarfpy.data.lexicon import Lexicon
@@ -21,7 +20,6 @@ LOOK_AHEAD = 20
 """The utterances that are examined before the first is handed on."""
 
 _LOOK_AHEAD_ARCS = 200_000
-_UNDECLARED = re.compile(r"(?i)!sil|<(sil|/?s|blk|blank|ctc|noise|spoken_noise)>")
 _UNIT_SLIPS: dict[str, Callable[[str], str]] = {
     "case; convert one of the files": str.lower,
     "stress digits; remove them": lambda unit: unit.rstrip(string.digits).lower(),
@@ -91,7 +89,6 @@ class _Evidence:
         self.overlaps.append(self.alignment)
         self.units: dict[str, Counter[str]] = defaultdict(Counter)
         self.short: dict[str, tuple[int, str]] = {}
-        self.undeclared: set[str] = set()
         self.count = self.empty_texts = self.empty_baselines = 0
         self.said: set[str] = set()
 
@@ -99,7 +96,6 @@ class _Evidence:
         lattice, strip = utterance.lattice, self.non_words.strip
         real = strip(lattice.words)
         self.count += 1
-        self.undeclared.update(filter(_UNDECLARED.fullmatch, find_labels(real, "!<")))
         slips = [overlap.add(real, vocabulary) for overlap, vocabulary in self.vocabularies]
         if utterance.text is not None:
             text = strip(utterance.text)
@@ -155,10 +151,6 @@ class _Evidence:
         for name, seen in self.units.items():
             if finding := self._absent_units(name, seen):
                 yield f"units {name}", *finding
-        if self.undeclared:
-            labels = ",".join(sorted(self.undeclared))
-            message = f"{labels} in the lattices will count as words; if they are not, use"
-            yield "undeclared", f"{message} --non-words '{labels}'", False
         if self.empty_baselines > max(0.5 * self.count, 5):
             message = f"the baseline is missing or empty in {self.empty_baselines} of {self.count}"
             yield "no baseline", f"{message} utterances; check that its ids match", True

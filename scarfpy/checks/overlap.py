@@ -3,6 +3,7 @@
 from collections.abc import Collection, Container, Iterable
 from dataclasses import dataclass, field
 
+from scarfpy.checks.form import REMEDY
 from scarfpy.data.ngram import NgramModel
 from scarfpy.errors import listed
 
@@ -53,7 +54,7 @@ class Overlap:
     def case_message(self) -> str:
         return (
             f"the words of {self.ours} and of {self.theirs} differ in case ({self.case_example}); "
-            "use --fold-case"
+            "use --fold-case, or --normalize to ignore punctuation too"
         )
 
     def error(self) -> str | None:
@@ -71,7 +72,7 @@ class Overlap:
         if self.total >= 20 and self.recased > 0.05 * self.total:
             return f"{self.recased} of {self.total} times, {self.case_message()}"
         if self.total >= 20 and self.punctuated > 0.05 * self.total:
-            return f"punctuation keeps words of {self.ours} from matching {self.theirs}; remove it"
+            return f"punctuation keeps words of {self.ours} from matching {self.theirs}; " + REMEDY
         if (self.total >= 50 and self.known < 0.3 * self.total) or (
             self.total >= 5 and not self.known
         ):

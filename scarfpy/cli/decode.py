@@ -12,6 +12,8 @@ from scarfpy.cli.failures import Failures
 from scarfpy.cli.guard import keeps_inputs
 from scarfpy.cli.input_flags import input_options
 from scarfpy.cli.options import Chosen, model_options, search_options
+from scarfpy.cli.scorers import neural_lm_option, open_scorers
+from scarfpy.cli.settings import setting_options
 from scarfpy.crf.search.batch import decode
 from scarfpy.data.hypothesis import Hypothesis
 from scarfpy.data.lattice import Lattice
@@ -34,6 +36,8 @@ log = logging.getLogger(__name__)
 @click.option("--consensus", is_flag=True, help="Minimise the expected number of word errors.")
 @click.option("--write-lattices", "rescored", metavar="PATH", help="Lattices with posteriors.")
 @click.option("--expand", is_flag=True, help="Write those split by LM history, with model scores.")
+@neural_lm_option
+@setting_options("rescore_nbest")
 @search_options
 def command(
     chosen: Chosen,
@@ -41,6 +45,7 @@ def command(
     format_: str | None,
     nbest: int | None,
     rescored: str | None,
+    neural_lm: str | None,
     **settings: Any,
 ) -> None:
     """Rescore lattices with a MODEL, with weights given by name, or with both.
@@ -66,6 +71,7 @@ def command(
         nbest=nbest or 0,
         confidences=format_ in ("ctm", "textgrid") or settings["network"],
         posteriors=rescored is not None,
+        scorers=open_scorers(neural_lm),
         on_error=failures,
         **chosen.resources(),
         **settings,

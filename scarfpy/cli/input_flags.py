@@ -1,6 +1,7 @@
 """The input flags that the commands share."""
 
 import functools
+import logging
 import os
 import re
 from collections.abc import Callable
@@ -16,12 +17,16 @@ from scarfpy.cli.flags import (
     frame_shift_option,
     lattice_format_option,
     non_words_option,
+    normalize_option,
     options,
     slf_times_option,
 )
 from scarfpy.cli.inputs import Inputs
 from scarfpy.errors import ScarfError
+from scarfpy.formats.lattices.specifiers import files_to_read, is_specifier
 from scarfpy.formats.transcripts.textgrid import split_tier
+
+log = logging.getLogger(__name__)
 
 
 def input_options(*, training: bool = False) -> Callable[[Command], Command]:
@@ -45,8 +50,9 @@ def input_options(*, training: bool = False) -> Callable[[Command], Command]:
 
 
 def _existing(path: str) -> str:
-    if not os.path.exists(split_tier(path)[0]):
-        raise click.BadParameter(f"{path} does not exist")
+    for file in files_to_read(path)[0] if is_specifier(path) else [split_tier(path)[0]]:
+        if not os.path.exists(file):
+            raise click.BadParameter(f"{file} does not exist")
     return path
 
 
@@ -75,35 +81,50 @@ def _named_paths(_: Any, __: Any, values: tuple[str, ...]) -> dict[str, str]:
 
 def _check(inputs: Inputs) -> None:
     if inputs.labels or inputs.max_length:
-        if inputs.lattices or inputs.dev_lattices:
+        if inputs.lattices or inputs.dev_lattices or inputs.systems:
             raise ScarfError(
                 "--labels and --max-length search without lattices; give one or the other"
             )
         if not (inputs.labels and inputs.max_length and inputs.streams):
             raise ScarfError("lattice-free search needs --labels, --max-length and a --stream")
-    elif inputs.lattices is None:
-        raise click.UsageError("Missing option '--lattices'.")
+    elif inputs.lattices is None and not inputs.systems:
+        raise click.UsageError("Missing option '--lattices' or '--system'.")
+    if inputs.has_dev and inputs.dev_systems.keys() != inputs.systems.keys():
+        raise ScarfError("give one --dev-system NAME=PATH for each --system, with the same name")
+    if inputs.has_dev and inputs.systems and bool(inputs.dev_lattices) != bool(inputs.lattices):
+        raise ScarfError("with --system, give both --lattices and --dev-lattices, or neither")
+    for name in ("lattice_format", "slf_times") if inputs.labels else ():
+        if name in inputs.given:
+            log.warning("--%s has no effect without lattices", name.replace("_", "-"))
+    if inputs.lattice_format and inputs.systems and not inputs.lattices:
+        log.warning("--lattice-format has no effect on a --system, whose content tells its format")
     for flag, named in (("--dict", inputs.dicts), ("--dev-stream", inputs.dev_streams)):
         for name in sorted(named.keys() - inputs.streams.keys()):
             raise ScarfError(f"{flag} {name}=... has no stream; add --stream {name}=FILE")
     stray = sorted(name for name in inputs.given if name.startswith("dev_"))
-    if stray and inputs.dev_lattices is None and not (inputs.labels and inputs.dev_streams):
+    if stray and not inputs.has_dev:
         flag = stray[0].replace("_", "-").replace("streams", "stream")
-        raise ScarfError(f"--{flag} needs the held-out lattices; add --dev-lattices")
+        raise ScarfError(
+            f"--{flag} needs the held-out lattices; add --dev-lattices or --dev-system"
+        )
 
 
 def _path(*names: str, help: str, metavar: str = "FILE", **more: Any) -> Callable[[Any], Any]:
     return click.option(*names, metavar=metavar, multiple=True, callback=_paths, help=help, **more)
 
 
-def _named(*names: str, help: str) -> Callable[[Any], Any]:
-    return click.option(
-        *names, metavar="NAME=FILE", multiple=True, callback=_named_paths, help=help
-    )
+def _named(*names: str, help: str, metavar: str = "NAME=FILE") -> Callable[[Any], Any]:
+    return click.option(*names, metavar=metavar, multiple=True, callback=_named_paths, help=help)
 
 
 _OPTIONS = [
     _path("--lattices", metavar="PATH", help="A file, archive or folder."),
+    _named(
+        "--system",
+        "systems",
+        metavar="NAME=PATH",
+        help="A recogniser's transcripts, n-best lists or lattices. Repeatable.",
+    ),
     _path("--labels", help="Search with no lattice, over the labels listed in this file."),
     click.option(
         "--max-length", type=click.IntRange(1), metavar="FRAMES", help="Their longest segment."
@@ -119,12 +140,14 @@ _OPTIONS = [
     slf_times_option,
     frame_shift_option(None),
     fold_case_option(None),
+    normalize_option(None),
     non_words_option(None),
 ]
 _TRAINING_OPTIONS = [
     _path("--alignments", help="Forced word alignments, for the augment numerator."),
     _path("--numerators", metavar="PATH", help="Lattices of correct paths, for the given one."),
     _path("--dev-lattices", metavar="PATH", help="A held-out set, for early stopping."),
+    _named("--dev-system", "dev_systems", metavar="NAME=PATH", help="Its systems. Repeatable."),
     _path("--dev-text", help="Its transcripts. Each --dev file defaults to the training one."),
     _path("--dev-baseline", help="Its 1-best."),
     _named("--dev-stream", "dev_streams", help="Its streams. Repeatable."),

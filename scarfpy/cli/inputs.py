@@ -24,6 +24,8 @@ class Inputs:
     """What the input options say. Nothing is read until it is asked for."""
 
     lattices: str | None = None
+    systems: Mapping[str, str] = field(default_factory=dict)
+    normalize: str | None = None
     labels: str | None = None
     max_length: int | None = None
     text: str | None = None
@@ -41,12 +43,22 @@ class Inputs:
     alignments: str | None = None
     numerators: str | None = None
     dev_lattices: str | None = None
+    dev_systems: Mapping[str, str] = field(default_factory=dict)
     dev_text: str | None = None
     dev_baseline: str | None = None
     dev_streams: Mapping[str, str] = field(default_factory=dict)
     dev_annotations: tuple[str, ...] = ()
     given: frozenset[str] = frozenset()
     """The fields that the user set."""
+
+    @property
+    def has_dev(self) -> bool:
+        return bool(self.dev_lattices or self.dev_systems or (self.labels and self.dev_streams))
+
+    @property
+    def lower_case(self) -> bool:
+        """Whether the words of LMs and dictionaries are folded."""
+        return self.fold_case or self.normalize not in (None, "none")
 
     def defaults(self, **settings: Any) -> "Inputs":
         """A copy with these settings, such as a model's, wherever the user gave none."""
@@ -66,11 +78,12 @@ class Inputs:
 
     def dev(self, on_error: OnError = None) -> Corpus | None:
         """The held-out set, if there is one. Its side files default to the training set's."""
-        if self.dev_lattices is None and not (self.labels and self.dev_streams):
+        if not self.has_dev:
             return None
         return self.corpus(
             on_error,
             lattices=self.dev_lattices,
+            systems=self.dev_systems,
             text=self.dev_text or self.text,
             baseline=self.dev_baseline or self.baseline,
             streams={**self.streams, **self.dev_streams},
@@ -87,7 +100,7 @@ class Inputs:
 
     def _read_lm(self, path: str, verify: bool) -> NgramModel:
         lm = read_lm(path, words=self.words, verify=verify)
-        return lm.folded() if self.fold_case else lm
+        return lm.folded() if self.lower_case else lm
 
     def lexicons(self) -> dict[str, Lexicon]:
         by_path = {path: self.lexicon(path) for path in dict.fromkeys(self.dicts.values())}
@@ -95,7 +108,7 @@ class Inputs:
 
     def lexicon(self, path: str) -> Lexicon:
         lexicon = read_lexicon(path)
-        return fold_lexicon(lexicon, self.non_words) if self.fold_case else lexicon
+        return fold_lexicon(lexicon, self.non_words) if self.lower_case else lexicon
 
 
 def _count_frames(streams: Mapping[str, str], frame_shift: float) -> dict[str, int]:

@@ -3,7 +3,7 @@
 import functools
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import click
@@ -11,11 +11,14 @@ import click
 from scarfpy.cli.flags import Command, named_numbers, named_texts
 from scarfpy.cli.inputs import Inputs
 from scarfpy.cli.settings import setting_options
+from scarfpy.corpus import LATTICES
 from scarfpy.crf.model import Model
 from scarfpy.crf.search.batch import as_model
+from scarfpy.crf.search.matching import compare_forms, or_untrained
 from scarfpy.features.names import split_component
 from scarfpy.formats.common.arrayfile import stored_kind
 from scarfpy.formats.weights import read_weights
+from scarfpy.text.normalizer import FORMS
 
 log = logging.getLogger(__name__)
 
@@ -85,12 +88,18 @@ def model_options(function: Command) -> Command:
     ) -> Any:
         changes = {k: v for path in files for k, v in read_model(path).weights.items()} | weight
         stored = Model.load(model) if model else Model({})
-        chosen = as_model(stored, changes)
+        systems = [*inputs.systems, *([LATTICES] if inputs.lattices and inputs.systems else [])]
+        chosen = as_model(or_untrained(stored, changes, systems), changes)
+        if inputs.normalize is not None:
+            compare_forms(chosen, inputs.normalize)
+            chosen = replace(chosen, settings={**chosen.settings, "normalize": inputs.normalize})
         if stored.typed.trained:
             features = {split_component(name)[2] for name in stored.weights} | stored.weights.keys()
             for name in sorted(changes.keys() - features)[:5]:
                 log.warning("the model has no weight named '%s'; adding it", name)
         read_as = {"fold_case": chosen.typed.fold_case, "frame_shift": chosen.typed.frame_shift}
+        if chosen.typed.normalize in FORMS:
+            inputs = inputs.defaults(normalize=chosen.typed.normalize)
         inputs = inputs.defaults(non_words=chosen.non_words, **read_as)
         return function(chosen=Chosen(chosen, inputs, extra_lms), **rest)
 

@@ -12,6 +12,7 @@ from scarfpy.cli.guard import keeps_inputs
 from scarfpy.cli.input_flags import input_options
 from scarfpy.cli.inputs import Inputs
 from scarfpy.cli.options import extra_lm_option, read_model
+from scarfpy.cli.scorers import neural_lm_option, open_scorers
 from scarfpy.cli.settings import setting_options
 from scarfpy.crf.learn.train import train
 from scarfpy.errors import ScarfError
@@ -30,9 +31,15 @@ _NEEDS = [
 @input_options(training=True)
 @click.option("-o", "--output", required=True, metavar="MODEL", help="Where to write the model.")
 @extra_lm_option
+@neural_lm_option
 @setting_options()
 def command(
-    inputs: Inputs, output: str, extra_lms: dict[str, str], init: str | None, **settings: Any
+    inputs: Inputs,
+    output: str,
+    extra_lms: dict[str, str],
+    init: str | None,
+    neural_lm: str | None,
+    **settings: Any,
 ) -> None:
     """Train a model, with a weight for every feature that the inputs give.
 
@@ -61,6 +68,7 @@ def command(
         lexicons=inputs.lexicons(),
         dev=dev,
         init=read_model(init) if init else None,
+        scorers=open_scorers(neural_lm),
         checkpoint=checkpoint,
         on_error=failures,
         **settings,

@@ -34,11 +34,12 @@ def find_utterance(inputs: Inputs, id: str | None) -> Utterance:
         ids.append(found.id)
         if wanted is None and len(ids) > 1:
             break
+    place = inputs.lattices or "the input"
     if wanted is not None:
         near = difflib.get_close_matches(wanted, ids[:10_000]) or ids[:3]
-        raise ScarfError(f"{inputs.lattices} has no utterance {id}; it has {', '.join(near)}")
+        raise ScarfError(f"{place} has no utterance {id}; it has {', '.join(near)}")
     if len(set(ids)) > 1:
-        raise ScarfError(f"{inputs.lattices} has several utterances; add --utterance {ids[0]}")
+        raise ScarfError(f"{place} has several utterances; add --utterance {ids[0]}")
     if not isinstance(found, Utterance):
         raise ScarfError(str(found))
     return found

@@ -83,7 +83,7 @@ def _state_times(lattice: Lattice) -> Array:
     return times
 
 
-def _posteriors(lattice: Lattice) -> Array:
+def arc_posteriors(lattice: Lattice) -> Array:
     given = lattice.annotations
     if POSTERIOR in given and 0 <= given[POSTERIOR].min() < given[POSTERIOR].max() < 1.1:
         return given[POSTERIOR]
@@ -95,7 +95,7 @@ def _posteriors(lattice: Lattice) -> Array:
 def _tile(lattice: Lattice, times: Array, span: tuple[int, int], table: dict[str, int]) -> _Source:
     """Its arcs, with pauses in the gaps so that every path covers each frame of `span` once."""
     numbers = [0 if w in NON_WORDS else table.setdefault(w, len(table)) for w in lattice.words]
-    word, posterior = np.array(numbers)[lattice.word], _posteriors(lattice)
+    word, posterior = np.array(numbers)[lattice.word], arc_posteriors(lattice)
     low, high = times[lattice.source], times[lattice.target]
     begin = np.clip(lattice.start - 1, low, np.maximum(high - 1, low))
     stop = np.clip(lattice.end, np.minimum(begin + 1, high), high)

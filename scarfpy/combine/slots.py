@@ -22,7 +22,7 @@ from scarfpy.text.matching import partners
 
 _BAND = 8  # words on each side of the quick alignment
 _WIDEST = 60  # the longest stretch without agreement that is searched whole
-_SUBSTITUTION, _SPELLING, _PER_SECOND = 1.5, 1.0, 2.0
+_SUBSTITUTION, _SPELLING, _PER_SECOND = 1.3, 0.7, 1.0
 _CLOCK_SLACK = 0.4  # seconds by which a system's times may typically differ and still be used
 
 
@@ -70,14 +70,16 @@ class Slots:
         return np.stack([c[self.place[:, k]] for k, c in enumerate(padded)], axis=1)
 
 
-def lay_out(transcripts: Sequence[Transcript]) -> Slots:
+def lay_out(transcripts: Sequence[Transcript], voters: int) -> Slots:
+    """Those after the first `voters` are lesser hypotheses, which are fitted in last."""
     vocabulary = Vocabulary(sorted({word for each in transcripts for word in each.words}))
     ids = [vocabulary.encode(each.words) for each in transcripts]
-    order = np.argsort(-_typicality(ids), kind="stable").tolist()
+    order = np.argsort(-_typicality(ids[:voters]), kind="stable").tolist()
+    order += range(voters, len(ids))
     first = transcripts[order[0]]
     slots = Slots(vocabulary, [first], np.arange(len(first))[:, None], [True])
     for k in order[1:]:
-        slots = _extended(slots, transcripts[k], ids[k])
+        slots = _extended(slots, transcripts[k], ids[k], voters)
     back = np.argsort(order).tolist()
     return Slots(vocabulary, transcripts, slots.place[:, back], [slots.clocks[k] for k in back])
 
@@ -110,11 +112,11 @@ def _times(transcript: Transcript, usable: bool) -> Array:
     return transcript.times
 
 
-def _extended(slots: Slots, new: Transcript, words: Array) -> Slots:
+def _extended(slots: Slots, new: Transcript, words: Array, voters: int) -> Slots:
     table, width = slots.table, len(slots.transcripts)
-    shares = 0.9 ** np.arange(width)
+    shares = np.where(np.arange(width) < voters, 0.9 ** np.arange(width), 0.1)
     shares /= shares.sum()
-    leading = table[np.arange(len(table)), majority(table, shares)]
+    leading = table[np.arange(len(table)), majority(table[:, :voters], shares[:voters])]
     filled = np.flatnonzero(leading >= 0)
     partner, equal = partners(leading[filled].tolist(), words.tolist())
     anchors = filled[equal], partner[equal]

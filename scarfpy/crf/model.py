@@ -12,10 +12,12 @@ from scarfpy.crf.weights import checked_weights
 from scarfpy.data.types import FRAME_SHIFT, PathLike
 from scarfpy.data.words import NON_WORDS, NonWords
 from scarfpy.errors import ScarfError
+from scarfpy.features.names import SECOND_PASS
 from scarfpy.formats.common.arrayfile import load_arrays, save_arrays
 
 KIND = "model"
-VERSION = 1
+VERSION = 2
+_SINCE_2 = ("normalize", "systems", "paths")
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,10 @@ class ModelSettings:
     calibration: list[float] = field(default_factory=list)
     training: dict[str, Any] = field(default_factory=dict)
     """A record of the run; empty for weights that were typed."""
+    normalize: str = "none"
+    systems: list[str] = field(default_factory=list)
+    paths: dict[str, Any] = field(default_factory=dict)
+    """Where the command line found the LMs and dictionaries."""
 
     def __post_init__(self) -> None:
         for declared in fields(self):
@@ -82,8 +88,15 @@ class Model:
         return NonWords(frozenset(self.typed.non_words), self.typed.bracketed_non_words)
 
     def save(self, path: PathLike) -> None:
-        meta = {"names": list(self.weights), "settings": self.settings, "history": self.history}
-        save_arrays(path, KIND, VERSION, meta, {"weights": np.array(list(self.weights.values()))})
+        # A model is stored as version 1 unless a reader of that version would misuse it.
+        usual = ModelSettings()
+        unused = [k for k in _SINCE_2 if self.settings[k] == getattr(usual, k)]
+        settings = {k: v for k, v in self.settings.items() if k not in unused}
+        second_pass = any(name.startswith(SECOND_PASS) for name in self.weights)
+        plain = {"normalize", "systems"} <= set(unused) and not second_pass
+        meta = {"names": list(self.weights), "settings": settings, "history": self.history}
+        arrays = {"weights": np.array(list(self.weights.values()))}
+        save_arrays(path, KIND, 1 if plain else VERSION, meta, arrays)
 
     @classmethod
     def load(cls, path: PathLike) -> "Model":

@@ -2,9 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Protocol
 
+from scarfpy.data.hypothesis import Hypothesis
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.stream import Stream
+
+
+class Written(Protocol):
+    """The way back from words in normal form to what the sources wrote."""
+
+    @property
+    def listed(self) -> bool:
+        """Whether the lattice is an n-best list, some of whose hypotheses may now be equal."""
+
+    def words(self, words: Sequence[str]) -> tuple[str, ...]: ...
+
+    def hypothesis(self, found: Hypothesis) -> Hypothesis: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -12,7 +26,8 @@ class Utterance:
     """A lattice with its transcript, the first pass's 1-best and detector streams by name.
 
     `alignment` (the transcript's words with their spans) and `numerator` (a lattice of the
-    correct paths) serve the `augment` and `given` numerators.
+    correct paths) serve the `augment` and `given` numerators. A Corpus sets `sources` when it
+    normalises words or joins systems.
     """
 
     lattice: Lattice
@@ -21,6 +36,7 @@ class Utterance:
     streams: Mapping[str, Stream] = field(default_factory=dict)
     alignment: Stream | None = None
     numerator: Lattice | None = None
+    sources: Written | None = None
 
     @property
     def id(self) -> str:

@@ -9,10 +9,13 @@ _FAMILIES = {
     **dict.fromkeys(["match", "sub", "del", "ins"], "levenshtein"),
 }
 _COMPONENT = re.compile(r"(word|sentence)([1-9][0-9]{0,2})/(.+)")
+_SYSTEM_KINDS = ("vote", "none", "near", "doubt", "belief", "rival", "form", "run")
 _LOCAL_LM_KINDS = ("lm.arc:", "lm.backoff:")
 
 LOCAL_LM = "lm.local"
 BIAS = "<bias>"
+TRUST, VOTED_WORD = "vote_trust", "vote_word"
+SECOND_PASS = "rescore/"
 
 
 def split_component(name: str) -> tuple[str | None, int, str]:
@@ -78,3 +81,14 @@ def lexicalised_of(name: str) -> str | None:
 def order_of(units: str) -> int:
     """`K+AE`, the last part that `split_stream` gives, is of order 2."""
     return units.count("+") + 1
+
+
+def is_of_systems(name: str) -> bool:
+    """Whether it is evidence from systems in slots, which is absent wherever it is all 0."""
+    return name.startswith(("vote_", "both:")) or system_of(name) is not None
+
+
+def system_of(name: str) -> str | None:
+    """`amazon.vote` is about the system `amazon`."""
+    system, _, kind = name.rpartition(".")
+    return system if system and kind in _SYSTEM_KINDS and not is_sparse(name) else None

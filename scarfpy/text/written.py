@@ -48,12 +48,14 @@ class _Taken(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Sources:
     """What the sources of one utterance wrote. `spellings` serves words that none of the
-    `transcripts` has in that place, such as a lattice's.
+    `transcripts` has in that place, such as a lattice's. Those that are `listed` are the
+    hypotheses of one n-best list.
     """
 
     normalizer: Normalizer
     transcripts: Sequence[Normalized] = ()
     spellings: Mapping[tuple[str, ...], str] = field(default_factory=dict)
+    listed: bool = False
 
     def words(self, words: Sequence[str]) -> tuple[str, ...]:
         return tuple(token.text for token in self.restore(words))
@@ -76,6 +78,9 @@ class Sources:
         """Tokens whose normal form is `words`, as far as the normaliser allows."""
         if not self.normalizer:
             return [Token(word, i, i + 1) for i, word in enumerate(words)]
+        same = (source for source in self.transcripts if source.words == tuple(words))
+        if self.listed and len(self.transcripts) > 1 and (source := next(same, None)):
+            return Sources(self.normalizer, [source]).restore(words)
         places = [matches(words, source.words) for source in self.transcripts]
         styles, agreed = self._styles, list(map(_agreement, places, self.transcripts))
         order = sorted(range(len(places)), key=lambda i: (styles[i][:2], agreed[i]), reverse=True)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from scarfpy.crf.compile.compiler import Compiler
 from scarfpy.crf.compile.graph import Grammar
 from scarfpy.crf.learn.settings import Settings
+from scarfpy.crf.learn.training_set import NEVER_TRAINED
 from scarfpy.crf.search.decoder import Decoder, Pruning
 from scarfpy.data.ngram import NgramModel
 from scarfpy.data.utterance import Utterance
@@ -35,7 +36,7 @@ def choose_recipe(
 ) -> Recipe:
     lexicons, wanted = settings.lexicons or {}, settings.generators
     numerator = _numerator(settings.numerator, sample)
-    drop = frozenset([*settings.drop, "lattice_posterior"])
+    drop = frozenset([*settings.drop, *NEVER_TRAINED])
     if numerator == "augment":
         _refuse_annotations(sample, drop, settings.lexicalise)
     streams = selection.choose_orders(sample, lexicons, settings.features or {})

@@ -15,6 +15,8 @@ from scarfpy.crf.learn.optimisers import OPTIMISERS
 from scarfpy.crf.learn.penalties import Penalty
 from scarfpy.crf.learn.stages import parse_mixture
 from scarfpy.crf.model import Model
+from scarfpy.crf.rescore.candidates import Scorer
+from scarfpy.crf.rescore.passes import NBEST, check_scorers, first_pass_of
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.ngram import NgramModel
 from scarfpy.data.types import PathLike
@@ -84,6 +86,10 @@ class Settings:
     init: Model | Mapping[str, float] | None = setting(
         None, str, "Start from this model or weights file.", metavar="MODEL"
     )
+    scorers: Mapping[str, Scorer] | None = None
+    rescore_nbest: int | None = setting(
+        None, int, f"Word sequences that a second pass judges. Default: {NBEST}.", low=1
+    )
     beam: float | None = setting(None, float, "Prune arcs this far below the best path.")
     min_posterior: float | None = setting(None, float, "Prune arcs with a lower posterior.")
     max_arcs: int = setting(
@@ -114,6 +120,7 @@ class Settings:
             if written == NAMES and isinstance(value, str):
                 raise ScarfError("give names in a list")
         parse_mixture(self.mixture)
+        check_scorers(self.scorers or {}, self.mixture)
         prunes = self.beam is not None or self.min_posterior is not None
         for wrong, message in [
             (self.local_lm and self.lm is None, "--local-lm trains the arcs of an LM; give --lm"),
@@ -122,6 +129,7 @@ class Settings:
                 self.edge_risk and self.optimizer != "rprop",
                 "an edge risk has no true gradient; use --optimizer rprop",
             ),
+            (self.rescore_nbest and not self.scorers, "--rescore-nbest needs --neural-lm"),
             (prunes and not self.start.weights, "pruning needs weights to judge by; give --init"),
             ((self.iterations or 0) < 0, "--iterations must be 0 or more"),
         ]:
@@ -134,7 +142,7 @@ class Settings:
 
     @property
     def start(self) -> Model:
-        return self.init if isinstance(self.init, Model) else Model(self.init or {})
+        return first_pass_of(self.init if isinstance(self.init, Model) else Model(self.init or {}))
 
 
 DECLARED: dict[str, Field[Any]] = {f.name: f for f in fields(Settings) if f.metadata}

@@ -14,12 +14,15 @@ from scarfpy.crf.learn.stages import Plan, Trainer, require_checkpoint
 from scarfpy.crf.learn.training_set import Compiled
 from scarfpy.crf.model import Model, ModelSettings
 from scarfpy.crf.parallel.start import start_workers
-from scarfpy.crf.search.batch import look_ahead
+from scarfpy.crf.rescore.passes import train_twice
+from scarfpy.crf.search.batch import decode, look_ahead
 from scarfpy.crf.search.decoder import Decoder
 from scarfpy.crf.weights import checked_weights
 from scarfpy.data.reading import Reading, reading_of
 from scarfpy.data.utterance import Utterance
 from scarfpy.errors import ScarfError
+from scarfpy.features.names import is_of_systems
+from scarfpy.text.normalizer import Normalizer
 
 log = logging.getLogger(__name__)
 
@@ -52,6 +55,8 @@ def train(utterances: Iterable[Utterance], **keywords: Any) -> Model:
     A bad utterance goes to `on_error`; without one it raises UtteranceError.
     """
     settings, reading = Settings(**keywords), reading_of(utterances)
+    if settings.scorers:
+        return train_twice(train, decode, utterances, keywords)
     if settings.resume:
         require_checkpoint(settings.checkpoint)
     lms, lexicons = Grammar.name_lms(settings.lm, settings.extra_lms), settings.lexicons or {}
@@ -119,8 +124,12 @@ def _to_store(
         frame_shift=reading.frame_shift,
         merge=compiler.merge,
         generators=list(recipe.generators),
-        annotations=sorted(name for name in usual if name not in recipe.drop),
+        annotations=sorted(
+            name for name in usual if name not in recipe.drop and not is_of_systems(name)
+        ),
         local_lm=lms["lm"].fingerprint if compiler.grammar.local else "",
+        normalize=Normalizer(reading.normalize).name,
+        systems=list(reading.systems),
         training=record | {"l2_factors": tuned},
     )
 

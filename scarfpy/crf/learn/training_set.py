@@ -16,10 +16,13 @@ from scarfpy.crf.weights import Layout, Mixture
 from scarfpy.data.types import Array, PathLike
 from scarfpy.data.utterance import Utterance
 from scarfpy.errors import OnError, ScarfError, report
-from scarfpy.features.names import covers, group_of, is_sparse
+from scarfpy.features.names import TRUST, VOTED_WORD, covers, group_of, is_sparse
 from scarfpy.progress import progress
 
 log = logging.getLogger(__name__)
+
+NEVER_TRAINED = ("lattice_posterior", TRUST, VOTED_WORD)
+"""They repeat the first pass, depend on the other utterances, and repeat `word`."""
 
 _WILD = 50  # times the spread
 _SPREAD_SAMPLES = 64  # shards that are enough for a feature's median spread
@@ -102,7 +105,7 @@ class Compiled:
         distinct = set(groups.values())
         for pattern in drop:
             known = pattern in groups or any(covers(pattern, group) for group in distinct)
-            if not known and pattern != "lattice_posterior":
+            if not known and pattern not in NEVER_TRAINED:
                 log.warning("--drop %s matches no feature", pattern)
         gone = {group for group in distinct if any(covers(pattern, group) for pattern in drop)}
         kept = (name for name, group in groups.items() if group not in gone and name not in drop)

@@ -181,7 +181,9 @@ def _second_utterances(
         assert found.lattice is not None
         is_word = non_words.mask(found.lattice.words)
         stretches = best_paths(found.lattice, is_word, nbest, cut=cut, margin=margin)
-        sources = Sources(Normalizer("none"))
+        sources = (
+            utterance.sources if isinstance(utterance.sources, Sources) else Sources(Normalizer())
+        )
         try:
             lattice = candidates(found.lattice, stretches, sources, scorers)
         except UtteranceError as error:

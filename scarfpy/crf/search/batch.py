@@ -9,6 +9,8 @@ from scarfpy.crf.compile.compiler import in_shards
 from scarfpy.crf.compile.graph import MAX_ARCS, Grammar
 from scarfpy.crf.model import Model
 from scarfpy.crf.parallel.start import start_workers
+from scarfpy.crf.rescore.candidates import Scorer
+from scarfpy.crf.rescore.passes import decode_twice, has_second_pass
 from scarfpy.crf.search.decoder import (
     SAMPLE_SIZE,
     Decoder,
@@ -17,11 +19,13 @@ from scarfpy.crf.search.decoder import (
     Request,
     warn_of_unknown_names,
 )
+from scarfpy.crf.search.matching import as_trained, or_untrained
 from scarfpy.crf.weights import checked_weights, override
 from scarfpy.data.hypothesis import Hypothesis
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.ngram import NgramModel
+from scarfpy.data.reading import reading_of
 from scarfpy.data.utterance import Utterance
 from scarfpy.data.words import NonWords
 from scarfpy.errors import OnError, ScarfError, UtteranceError, report
@@ -67,14 +71,15 @@ class _Job:
         results: list[Hypothesis | UtteranceError] = []
         for utterance in batch:
             try:
-                results.append(self.decoder.decode(utterance, self.request, self.prune))
+                found = self.decoder.decode(utterance, self.request, self.prune)
+                results.append(utterance.sources.hypothesis(found) if utterance.sources else found)
             except UtteranceError as error:
                 results.append(error)
         return results
 
 
 def decode(
-    model: Model | Mapping[str, float],
+    model: Model | Mapping[str, float] | None,
     utterances: Iterable[Utterance | Lattice],
     *,
     lm: NgramModel | None = None,
@@ -96,19 +101,28 @@ def decode(
     max_arcs: int = MAX_ARCS,
     threads: int | None = None,
     scheduler: str | None = None,
+    scorers: Mapping[str, Scorer] | None = None,
+    rescore_nbest: int | None = None,
     on_error: OnError = None,
 ) -> Iterator[Hypothesis]:
     """Rescore utterances, in order, holding only a few at a time.
 
-    `model` may be plain weights by name, and `weights` overrides some. `lexicons` are the streams'
+    `model` may be plain weights by name, and `weights` overrides some; with None, a corpus's
+    systems are combined by their agreement. `lexicons` are the streams'
     dictionaries, by stream name. The result is exact unless `beam` or `min_posterior` is given.
     `arcs` asks for the best path's arcs.
     docs/guides/decoding.md describes the other options under their flags' names.
 
     A bad utterance goes to `on_error`; without one it raises UtteranceError.
     """
+    given = dict(locals())
+    model = or_untrained(model, weights, reading_of(utterances).systems)
     trained = model.weights if isinstance(model, Model) and model.typed.trained else {}
     model = as_model(model, weights)
+    given["utterances"] = utterances = as_trained(model, utterances)
+    if scorers or rescore_nbest or has_second_pass(model):
+        yield from decode_twice(decode, model, given)
+        return
     lms, pruning = Grammar.name_lms(lm, extra_lms), Pruning(beam, min_posterior)
     request = Request(nbest, confidences, consensus, network, posteriors, expand, gradient, arcs)
     non_words = model.non_words if non_words is None else non_words

@@ -14,6 +14,7 @@ from scarfpy.crf.compile.graph import MAX_ARCS, Grammar
 from scarfpy.crf.compile.shard import Shard
 from scarfpy.crf.model import Model
 from scarfpy.crf.objectives import Loss, evaluate
+from scarfpy.crf.rescore.passes import first_pass_of, has_second_pass
 from scarfpy.crf.search import confusion
 from scarfpy.crf.search.scored import Scored
 from scarfpy.crf.weights import Layout
@@ -103,6 +104,9 @@ class Decoder:
         max_arcs: int = MAX_ARCS,
         every_feature: bool = False,
     ) -> None:
+        if has_second_pass(model):
+            log.warning("only the model's first pass is used here; `decode` runs both")
+            model = first_pass_of(model)
         self.layout = Layout(list(model.weights))
         self.mixture = self.layout.mixture(np.array(list(model.weights.values())))
         self.calibration = model.typed.calibration

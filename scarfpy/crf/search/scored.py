@@ -12,11 +12,13 @@ from scarfpy.crf.compile.graph import Graph
 from scarfpy.crf.compile.table import matrix_of
 from scarfpy.crf.objectives import Scores, log_shares
 from scarfpy.crf.weights import Layout, Mixture
-from scarfpy.data.lattice import Lattice
+from scarfpy.data.lattice import Lattice, distinct_rows
 from scarfpy.data.types import Array
 from scarfpy.data.words import EPSILON
 from scarfpy.errors import UtteranceError
 from scarfpy.features.protocol import Features, Observations
+
+_NEGLIGIBLE = 50.0
 
 
 class Scored:
@@ -41,6 +43,18 @@ class Scored:
                     self.lattice.id,
                     "an arc's score overflows; scale down the weights or annotations",
                 )
+        if (sources := evidence.utterance.sources) is not None and sources.listed:
+            self._pool_endings()
+
+    def _pool_endings(self) -> None:
+        """Hypotheses that became equal end in parallel arcs. The first takes all their mass."""
+        lattice = self.lattice
+        ends = np.flatnonzero(lattice.target == lattice.n_states - 1)
+        first, group = distinct_rows(lattice.source[ends], lattice.word[ends])
+        for links, _ in self.systems if len(first) < len(ends) else ():
+            total = np.full(len(first), -np.inf)
+            np.logaddexp.at(total, group, links[ends])
+            links[ends], links[ends[first]] = total[group] - _NEGLIGIBLE, total
 
     def best(self) -> tuple[Array, float]:
         """A sentence mixture takes the best of its components' best paths."""
