@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from scarfpy.cli.failures import Failures
-from scarfpy.cli.flags import fold_case_option, non_words_option
+from scarfpy.cli.flags import fold_case_option, non_words_option, normalize_option
 from scarfpy.cli.guard import keeps_inputs
 from scarfpy.evaluation.rover import ALPHA, NULL_CONFIDENCE
 from scarfpy.evaluation.rover_files import rover_files
@@ -30,13 +30,15 @@ log = logging.getLogger(__name__)
     show_default=True,
     help="The confidence of a vote for no word.",
 )
+@normalize_option()
 @fold_case_option()
 @non_words_option()
 def command(paths: tuple[str, ...], output: str | None, **options: Any) -> None:
     """Combine several recognisers' outputs by voting, word by word.
 
     Give the best system first: it wins ties. CTMs give a CTM, and their confidences weigh in if
-    every word has one. TRNs give a TRN, and anything else `id word ...` text.
+    every word has one. TRNs give a TRN, and anything else `id word ...` text. Times guide the
+    alignment. With --normalize, words are compared in that form and written as the systems did.
 
     \b
     scarfpy rover best.ctm second.ctm third.ctm -o combined.ctm

@@ -17,13 +17,14 @@ from scarfpy.evaluation.wer import Score, compare
 def command(
     result: Score, other: Score | None, oracle: Score | None, names: tuple[str, str], as_json: bool
 ) -> None:
-    """Word error rate of HYP against REF, with a 95% bootstrap interval.
+    """Word error rate of HYP against REF, with a 95% bootstrap interval, and character error rate.
 
-    Either file may be `id word ...` text, TRN, CTM, STM, JSON Lines, SCARF or TextGrids. A CTM is
-    scored against an STM by time. If HYP has word confidences, their NCE is printed too.
+    Either file may be in any transcript format. A CTM is scored against an STM by time. If HYP has
+    word confidences, their NCE is printed too.
 
     \b
     scarfpy score test/text hyp.txt
+    scarfpy score test/text whisper.json --normalize english
     scarfpy score test/text hyp.txt --against baseline.ctm --utt2spk test/utt2spk
     """
     if as_json:
@@ -35,7 +36,7 @@ def command(
 def _as_dict(result: Score, other: Score | None, oracle: Score | None) -> dict[str, Any]:
     values = result.as_dict()
     values |= {"missing": result.missing, "unscored": result.unscored}
-    values["sclite"] = result.rules.sclite
+    values |= {"sclite": result.rules.sclite, "normalize": result.rules.normalizer.name}
     if (nce := result.nce) is not None:
         values["nce"] = nce
     if speakers := result.by_speaker():
@@ -50,10 +51,15 @@ def _as_dict(result: Score, other: Score | None, oracle: Score | None) -> dict[s
 
 def _lines(result: Score, other: Score | None, oracle: Score | None, name: str) -> Iterator[str]:
     yield f"WER      {_summary(result)}"
+    yield (
+        f"CER      {result.cer:.2f}%  {result.character_errors} errors in {result.characters} "
+        "characters"
+    )
     notes = [f"{len(result.alignments)} utterance(s)"]
     notes += [f"{len(result.missing)} missing"] if result.missing else []
     notes += [f"{len(result.unscored)} more without a reference"] if result.unscored else []
     notes += ["by sclite's rules"] if result.rules.sclite else []
+    notes += [f"normalised: {result.rules.normalizer.name}"] if result.rules.normalizer else []
     yield f"scored   {', '.join(notes)}"
     if (nce := result.nce) is not None:
         yield f"NCE      {nce:.3f}"

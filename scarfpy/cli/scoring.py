@@ -1,6 +1,7 @@
 """The options that `score` and `report` share."""
 
 import functools
+import logging
 import os
 from collections.abc import Callable
 from typing import Any
@@ -11,11 +12,14 @@ from scarfpy.cli.failures import Failures
 from scarfpy.cli.flags import (
     fold_case_option,
     non_words_option,
+    normalize_option,
     options,
     words_option,
 )
 from scarfpy.evaluation.files import Scorer
 from scarfpy.formats.lattices.reading import read_lattices
+
+log = logging.getLogger(__name__)
 
 _OPTIONS = [
     click.argument("ref"),
@@ -26,13 +30,14 @@ _OPTIONS = [
     click.option("--utt2spk", metavar="FILE", help="`id speaker` lines, for WER by speaker."),
     click.option("--lattices", metavar="PATH", help="Lattices, for their oracle WER."),
     words_option,
+    normalize_option(),
     fold_case_option(),
     non_words_option(),
     click.option(
         "--sclite/--no-sclite",
         default=None,
         help="Align as `sclite -D` does, ignoring case, or by the fewest edits. "
-        "Default: as sclite if REF is STM or TRN.",
+        "Default: as sclite if REF is STM or TRN, unless with --normalize english.",
     ),
 ]
 
@@ -52,7 +57,10 @@ def scoring_options(function: Callable[..., None]) -> Callable[..., None]:
         **rest: Any,
     ) -> None:
         failures = Failures()
-        rules = {name: rest.pop(name) for name in ("utt2spk", "fold_case", "non_words", "sclite")}
+        if words is not None and lattices is None:
+            log.warning("--words has no effect without --lattices")
+        names = ("utt2spk", "fold_case", "non_words", "sclite", "normalize")
+        rules = {name: rest.pop(name) for name in names}
         scorer = Scorer(ref, on_error=failures, **rules)
         result, other, oracle = scorer.score(hyp), None, None
         if against is not None:

@@ -8,16 +8,17 @@ import click
 
 from scarfpy._ext.ngram import HIGHEST_ORDER
 from scarfpy.cli.failures import Failures
-from scarfpy.cli.flags import fold_case_option, non_words_option
+from scarfpy.cli.flags import fold_case_option, non_words_option, normalize_option
 from scarfpy.cli.guard import keeps_inputs
 from scarfpy.data.folding import fold_word
-from scarfpy.data.words import NonWords
+from scarfpy.data.words import NonWords, doubt_labels, spoken_words
 from scarfpy.formats.common.output import check_writable
 from scarfpy.formats.lm.arpa_writer import write_arpa
 from scarfpy.formats.lm.files import read_lm
 from scarfpy.lm.estimate import train_lm
 from scarfpy.lm.mixing import mix_lms
 from scarfpy.lm.text import perplexity, read_sentences, read_vocabulary
+from scarfpy.text.normalizer import Normalizer
 
 log = logging.getLogger(__name__)
 
@@ -47,6 +48,7 @@ _MIX_WEIGHT = 0.5
     help=f"The share of the --mix LM. Default: {_MIX_WEIGHT}.",
 )
 @click.option("--dev", metavar="FILE", help="Held-out text, whose perplexity is logged.")
+@normalize_option()
 @fold_case_option()
 @non_words_option()
 def command(
@@ -58,6 +60,7 @@ def command(
     mix: str | None,
     mix_weight: float | None,
     dev: str | None,
+    normalize: str,
     fold_case: bool,
     non_words: NonWords,
 ) -> None:
@@ -74,9 +77,11 @@ def command(
         raise click.UsageError("--mix-weight needs --mix")
     if output not in (None, "-"):
         check_writable(str(output))
-    failures = Failures()
+    failures, normalizer = Failures(), Normalizer(normalize)
 
     def plain(words: Sequence[str]) -> Sequence[str]:
+        if normalizer:
+            words = normalizer.words(spoken_words(words, non_words))
         return [fold_word(word, non_words) for word in words] if fold_case else words
 
     def sentences(path: str) -> Iterator[Sequence[str]]:
@@ -89,6 +94,10 @@ def command(
     lm = train_lm(text, order, vocabulary=known or None, non_words=non_words)
     if lm.order < order:
         log.warning("no sentence is long enough for order %d, so the order is %d", order, lm.order)
+    if doubt := doubt_labels(lm.words[3:], non_words, "the text"):
+        log.warning("%s", doubt)
+    if not normalizer and (clash := _written_twice(lm.words)):
+        log.warning("%r and %r are different words to this LM; see --normalize", *clash)
     if other is not None:
         share = mix_weight or _MIX_WEIGHT
         lm = mix_lms([lm, other.folded() if fold_case else other], [1 - share, share])
@@ -98,3 +107,10 @@ def command(
         result = perplexity(lm, held_out, non_words)
         log.info("%s: perplexity %.1f on %d words, leaving out %d unknown ones", dev, *result)
     failures.exit()
+
+
+def _written_twice(words: Sequence[str]) -> tuple[str, str] | None:
+    """A word that is there with and without capitals or punctuation."""
+    known = set(words)
+    plain = ((word, word.lower().rstrip(".,?!;:")) for word in words)
+    return next((pair for pair in plain if pair[0] != pair[1] and pair[1] in known), None)

@@ -21,7 +21,7 @@ _MARKERS = frozenset(
 )
 _DOUBTFUL = re.compile(
     r"(?i:sil|spn|nsn|pau|h#|<(?!unk>)[^\s<>]+>|[-!~_*+]+(sil|pau|blank|noise|null)\w*[-_*+]*)"
-    r"|sp|SP|SILENCE|\+[A-Z]+\+|#[0-9]|[|\u2581\u03b5]"
+    r"|sp|SP|SILENCE|\+[A-Z]+\+|#[0-9]|[|@\u2581\u03b5]"
 )
 _VARIANT = re.compile(r"(?<=.)\([0-9]+\)$")
 

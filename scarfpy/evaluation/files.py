@@ -12,11 +12,12 @@ from scarfpy.data.lattice import Lattice
 from scarfpy.data.types import FRAME_SHIFT, PathLike
 from scarfpy.data.words import NON_WORDS, NonWords
 from scarfpy.errors import OnError
-from scarfpy.evaluation.scoring import match_ids, oracle_score, score
+from scarfpy.evaluation.scoring import IdMatcher, match_ids, oracle_score, score
 from scarfpy.evaluation.wer import Score
 from scarfpy.formats.speakers import read_speakers
 from scarfpy.formats.transcripts import ctm, sniff, stm
 from scarfpy.formats.transcripts.reading import read_references
+from scarfpy.text.normalizer import Form
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +26,8 @@ class Scorer:
     """Scores files and lattices against one file of references.
 
     `sclite` chooses sclite's rules (see `score`); by default they apply to references in its own
-    formats, STM and TRN. A CTM is scored against an STM segment by segment, by time.
+    formats, STM and TRN, unless `normalize` is "english", whose published figures are plain WERs.
+    A CTM is scored against an STM segment by segment, by time.
     """
 
     def __init__(
@@ -36,13 +38,17 @@ class Scorer:
         fold_case: bool = False,
         sclite: bool | None = None,
         non_words: NonWords = NON_WORDS,
+        normalize: Form = "none",
         on_error: OnError = None,
     ) -> None:
         self._references = read_references(references)
         self._speakers = None if utt2spk is None else read_speakers(utt2spk)
         self._on_error = on_error
+        if sclite is None:
+            sclite = self._references.format in ("stm", "trn") and normalize != "english"
         self._rules: dict[str, Any] = {
-            "sclite": self._references.format in ("stm", "trn") if sclite is None else sclite,
+            "sclite": sclite,
+            "normalize": normalize,
             "fold_case": fold_case,
             "non_words": non_words,
             "on_error": on_error,
@@ -64,8 +70,13 @@ class Scorer:
     def _score_by_time(self, heard: ctm.Ctm) -> Score:
         recordings = dict(stm.index_stm(self._references.path).usable(self._on_error))
         # A file's id shows its channel only where there are several, which may be on one side.
-        named = {(parts[0].file, parts[0].channel): id for id, parts in recordings.items()}
-        found = {named.get(source, id): id for id, source in heard.sources.items()}
+        named = {f"{parts[0].file}_{parts[0].channel}": id for id, parts in recordings.items()}
+        sources = {"_".join(source): id for id, source in heard.sources.items()}
+        lone = IdMatcher(recordings, any_case=True)
+        found = {
+            named.get(source) or lone(sources[own]): sources[own]
+            for source, own in IdMatcher(named, any_case=True).all(sources).items()
+        }
         missing, unscored = match_ids(self._references, found, "hypotheses")
         entries = dict(heard.map(partial(_with_sound_times, heard.path)).usable(self._on_error))
         references, hypotheses, speakers = {}, {}, {}

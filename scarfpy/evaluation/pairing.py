@@ -2,14 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from scarfpy.data.alignment import Graph, align_graphs
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.types import Array
-from scarfpy.data.words import NON_WORDS, NonWords, strip_variant
+from scarfpy.evaluation.rules import Rules
 from scarfpy.formats.transcripts.markup import Token
 
 
@@ -20,31 +21,6 @@ class Pair(NamedTuple):
     hyp: str | None
     correct: bool
     confidence: float | None = None
-
-
-@dataclass(frozen=True)
-class Rules:
-    """How words are compared.
-
-    By default an alignment has the fewest edits, as in Kaldi and jiwer. With `sclite` it is that
-    of `sclite -D`: a substitution costs 4 and a gap 3, a word in parentheses may be left out, and
-    case is ignored.
-    """
-
-    sclite: bool = False
-    fold_case: bool = False
-    non_words: NonWords = NON_WORDS
-
-    def spelling(self, token: str) -> str | None:
-        """The form in which a word is compared, or None for a non-word."""
-        word = strip_variant(token)
-        if self.is_optional(word):
-            word = word[1:-1]
-        folded = word.lower() if self.fold_case or self.sclite else word
-        return None if word in self.non_words or folded in self.non_words else folded
-
-    def is_optional(self, word: str) -> bool:
-        return self.sclite and len(word) > 2 and word[0] == "(" and word[-1] == ")"
 
 
 class _Costs(NamedTuple):
@@ -67,11 +43,12 @@ class _Arc:
 
 
 class _Side(NamedTuple):
-    """A graph and, for each arc, its token as given and as compared."""
+    """A graph and, for each arc and then for -1, its word as compared and what is known of it."""
 
     graph: Graph
-    tokens: Sequence[str]
-    spellings: Sequence[str | None]
+    spellings: Array
+    optional: Array
+    confidences: Array | None = None
 
 
 def pair_words(ref: Sequence[Token], hyp: Sequence[Token], rules: Rules) -> tuple[Pair, ...]:
@@ -80,51 +57,58 @@ def pair_words(ref: Sequence[Token], hyp: Sequence[Token], rules: Rules) -> tupl
     # sclite settles ties from the last word back, and takes an insertion before a deletion.
     ids: dict[str, int] = {}
     said, heard = (_side(_backwards(tokens), rules, costs, ids) for tokens in (ref, hyp))
-    return _pairs(said, heard, rules, costs)[::-1]
+    return _pairs(said, heard, costs)[::-1]
 
 
 def pair_lattice(ref: Sequence[Token], lattice: Lattice, rules: Rules) -> tuple[Pair, ...]:
     """Align a transcript with the path of the lattice that has the fewest errors."""
     ids: dict[str, int] = {}
-    spellings = [rules.spelling(word) for word in lattice.words]
-    label, skip = _labels(lattice.words, spellings, rules, _FEWEST_EDITS, ids)
-    arcs = lattice.word.tolist()
-    heard = _Side(
-        Graph(lattice.source, lattice.target, label[lattice.word], skip[lattice.word]),
-        [lattice.words[i] for i in arcs],
-        [spellings[i] for i in arcs],
+    heard = _labelled(
+        lattice.source, lattice.target, lattice.words, lattice.word, rules, _FEWEST_EDITS, ids
     )
-    return _pairs(_side(ref, rules, _FEWEST_EDITS, ids), heard, rules, _FEWEST_EDITS)
+    return _pairs(_side(ref, rules, _FEWEST_EDITS, ids), heard, _FEWEST_EDITS)
 
 
-def _pairs(ref: _Side, hyp: _Side, rules: Rules, costs: _Costs) -> tuple[Pair, ...]:
-    pairs = []
-    for h, r in align_graphs(hyp.graph, ref.graph, costs.substitution).tolist():
-        said, heard = (None if r < 0 else ref.spellings[r]), (None if h < 0 else hyp.spellings[h])
-        if said is None and heard is None:
-            continue
-        if said is None or heard is None:
-            correct = rules.is_optional(strip_variant(ref.tokens[r] if h < 0 else hyp.tokens[h]))
-        else:
-            correct = said == heard
-        confidence = None if h < 0 else getattr(hyp.tokens[h], "confidence", None)
-        pairs.append(Pair(said, heard, correct, confidence))
-    return tuple(pairs)
+def _pairs(ref: _Side, hyp: _Side, costs: _Costs) -> tuple[Pair, ...]:
+    h, r = align_graphs(hyp.graph, ref.graph, costs.substitution).T
+    said, heard = np.append(ref.graph.label, -1)[r], np.append(hyp.graph.label, -1)[h]
+    left_out = np.where(h < 0, ref.optional[r], hyp.optional[h])
+    correct = np.where((said < 0) | (heard < 0), left_out, said == heard)
+    sure = np.full(len(h), None) if hyp.confidences is None else hyp.confidences[h]
+    kept = (said >= 0) | (heard >= 0)
+    columns = (
+        column[kept].tolist() for column in (ref.spellings[r], hyp.spellings[h], correct, sure)
+    )
+    return tuple(map(partial(tuple.__new__, Pair), zip(*columns, strict=True)))
 
 
 def _backwards(tokens: Sequence[Token]) -> tuple[Token, ...]:
+    if _is_plain(tokens):
+        return tuple(tokens)[::-1]
     return tuple(t if isinstance(t, str) else tuple(map(_backwards, t)) for t in reversed(tokens))
 
 
+def _is_plain(tokens: Sequence[Token]) -> bool:
+    return all(issubclass(kind, str) for kind in set(map(type, tokens)))
+
+
 def _side(tokens: Sequence[Token], rules: Rules, costs: _Costs, ids: dict[str, int]) -> _Side:
-    arcs: list[_Arc] = []
-    _lay_out(tokens, 0, arcs)
-    arcs.sort(key=lambda arc: arc.source)
-    words = [arc.token for arc in arcs]
-    spellings = [rules.spelling(word) if word else None for word in words]
-    source, target = np.array([(arc.source, arc.target) for arc in arcs], int).reshape(-1, 2).T
-    label, skip = _labels(words, spellings, rules, costs, ids)
-    return _Side(Graph(source, target, label, skip), words, spellings)
+    if _is_plain(tokens):
+        words = cast(Sequence[str], tokens)
+        source, target = np.arange(len(words)), np.arange(1, len(words) + 1)
+    else:
+        arcs: list[_Arc] = []
+        _lay_out(tokens, 0, arcs)
+        arcs.sort(key=lambda arc: arc.source)
+        words = [arc.token for arc in arcs]
+        source, target = np.array([(arc.source, arc.target) for arc in arcs], int).reshape(-1, 2).T
+    table = {word: i for i, word in enumerate(dict.fromkeys(words))}
+    word = np.fromiter(map(table.__getitem__, words), int, len(words))
+    side = _labelled(source, target, list(table), word, rules, costs, ids)
+    if set(map(type, words)) <= {str}:
+        return side
+    sure = [getattr(token, "confidence", None) for token in words]
+    return side._replace(confidences=np.array([*sure, None], object))
 
 
 def _lay_out(tokens: Iterable[Token], state: int, arcs: list[_Arc]) -> list[_Arc]:
@@ -147,16 +131,20 @@ def _lay_out(tokens: Iterable[Token], state: int, arcs: list[_Arc]) -> list[_Arc
     return ends
 
 
-def _labels(
+def _labelled(
+    source: Array,
+    target: Array,
     tokens: Sequence[str],
-    spellings: Sequence[str | None],
+    word: Array,
     rules: Rules,
     costs: _Costs,
     ids: dict[str, int],
-) -> tuple[Array, Array]:
+) -> _Side:
+    """`word` has each arc's index among the `tokens`."""
+    spellings = [rules.spelling(token) if token else None for token in tokens]
     label = np.array([-1 if s is None else ids.setdefault(s, len(ids)) for s in spellings], int)
-    skip = np.where(label < 0, costs.empty, costs.gap)
-    if rules.sclite:
-        optional = np.array([rules.is_optional(strip_variant(token)) for token in tokens], bool)
-        skip[optional & (label >= 0)] = costs.optional
-    return label, skip
+    optional = np.array([*map(rules.is_optional, tokens), False])
+    skip = np.where(label < 0, costs.empty, np.where(optional[:-1], costs.optional, costs.gap))
+    rows = np.append(word, -1)
+    graph = Graph(source, target, label[word], skip[word])
+    return _Side(graph, np.array([*spellings, None], object)[rows], optional[rows])

@@ -7,19 +7,14 @@ system. Each slot then elects its word.
 import math
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
-from scarfpy.data.alignment import Graph, align_graphs
 from scarfpy.errors import ScarfError
+from scarfpy.evaluation.slots import Slot, align_systems
 from scarfpy.formats.transcripts.ctm import Entry
 
 ALPHA = 0.5
 NULL_CONFIDENCE = 0.7
 PAUSE = 1.0
 """Words are never aligned across a silence of more seconds than this that all systems share."""
-_SUBSTITUTION, _GAP = 4, 3
-
-Slot = list[Entry | None]
 
 
 def rover(
@@ -38,7 +33,7 @@ def rover(
     weighted = all(entry.confidence is not None for words in systems for entry in words)
     elected: list[Entry] = []
     for stretch in _stretches(systems):
-        for slot in _slots(stretch):
+        for slot in align_systems(stretch):
             if winner := _elect(slot, alpha if weighted else 1, null_confidence):
                 if elected and winner.begin < elected[-1].begin:  # readers sort a CTM by time
                     winner = winner._replace(begin=elected[-1].begin)
@@ -68,22 +63,6 @@ def _stretches(systems: Sequence[Sequence[Entry]]) -> Iterator[list[list[Entry]]
     yield stretch
 
 
-def _slots(systems: Sequence[Sequence[Entry]]) -> list[Slot]:
-    ids: dict[str, int] = {}
-    slots: list[Slot] = []
-    for done, words in enumerate(systems):
-        labels = [ids.setdefault(entry.word, len(ids)) for entry in words]
-        arcs = [(i, ids[e.word] if e else -1) for i, slot in enumerate(slots) for e in slot]
-        source, label = np.array(list(dict.fromkeys(arcs)), int).reshape(-1, 2).T
-        network = Graph(source, source + 1, label, np.where(label < 0, 0, _GAP))
-        pairs = align_graphs(network, Graph.chain(labels, _GAP), _SUBSTITUTION).tolist()
-        slots = [
-            [*([None] * done if arc < 0 else slots[source[arc]]), None if i < 0 else words[i]]
-            for arc, i in pairs
-        ]
-    return slots
-
-
 def _elect(slot: Slot, alpha: float, null_confidence: float) -> Entry | None:
     """The winning word, with the mean of the systems' confidence in it, or None for silence."""
     confidences = [
@@ -100,5 +79,6 @@ def _elect(slot: Slot, alpha: float, null_confidence: float) -> Entry | None:
         return round(alpha * len(votes) / len(slot) + (1 - alpha) * share, 12)
 
     votes = max(voters.values(), key=support)
-    winner = slot[votes[0]]
+    winners = [entry for i in votes if (entry := slot[i])]
+    winner = min(winners, key=lambda entry: math.isnan(entry.begin), default=None)
     return winner and winner._replace(confidence=sum(confidences[i] for i in votes) / len(slot))

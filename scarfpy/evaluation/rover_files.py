@@ -2,8 +2,7 @@
 
 import logging
 import math
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 from scarfpy.data.types import PathLike
 from scarfpy.data.words import NON_WORDS, NonWords
@@ -15,23 +14,18 @@ from scarfpy.errors import (
     nothing_written,
     report,
 )
-from scarfpy.evaluation.pairing import Rules
+from scarfpy.evaluation import spoilers
 from scarfpy.evaluation.rover import ALPHA, NULL_CONFIDENCE, check_weights, rover
+from scarfpy.evaluation.rules import Rules
+from scarfpy.evaluation.voters import Ballot, System, read_system, with_common_ids
 from scarfpy.formats.common.output import write_text
-from scarfpy.formats.common.text import warn_once
 from scarfpy.formats.common.times import format_seconds
-from scarfpy.formats.transcripts import ctm, markup, sniff
+from scarfpy.formats.transcripts import markup
 from scarfpy.formats.transcripts.ctm import Entry
-from scarfpy.formats.transcripts.reading import read_transcripts, transcript_text
+from scarfpy.formats.transcripts.reading import one_field, transcript_text
+from scarfpy.text.normalizer import Form, Normalizer
 
 log = logging.getLogger(__name__)
-
-
-class _System(NamedTuple):
-    path: PathLike
-    format: str
-    utterances: Mapping[str, Sequence[Entry]]
-    sources: Mapping[str, tuple[str, str]]
 
 
 def rover_files(
@@ -42,85 +36,62 @@ def rover_files(
     null_confidence: float = NULL_CONFIDENCE,
     fold_case: bool = False,
     non_words: NonWords = NON_WORDS,
+    normalize: Form = "none",
     on_error: OnError = None,
 ) -> int:
     """Combine files of hypotheses, and return the number of utterances written.
 
-    CTMs give a CTM, TRNs a TRN, and anything else `id word ...` text. A system that lacks an
-    utterance votes for silence if it is a CTM, which has no other way to, and otherwise abstains.
+    CTMs give a CTM, TRNs a TRN, and anything else `id word ...` text, unless `output` is named as a
+    CTM. A system that lacks an utterance votes for silence if it is a CTM, which has no other way
+    to, and otherwise abstains. With `normalize`, words are compared in that form, and written as
+    the systems wrote them.
     """
     check_weights(alpha, null_confidence)
     if len(paths) < 2:
         raise ScarfError("voting needs at least two files of hypotheses, and works best with three")
-    rules = Rules(fold_case=fold_case, non_words=non_words)
-    systems = [_read(path, rules) for path in paths]
+    rules = Rules(False, fold_case, non_words, Normalizer(normalize))
+    systems = with_common_ids([read_system(path) for path in paths], rules)
     formats = {system.format for system in systems}
     format = formats.pop() if formats in ({"ctm"}, {"trn"}) else "text"
-    if format != "ctm" and str(output).lower().removesuffix(".gz").endswith(".ctm"):
-        raise ScarfError(f"{output}: a CTM needs times; give CTMs only, or name a text file")
+    format = "ctm" if str(output).lower().removesuffix(".gz").endswith(".ctm") else format
     ids = _all_ids(systems)
     count, vocabularies = 0, [set[str]() for _ in systems]
     with write_text(output) as file:
         for id in ids:
             try:
-                outputs = [system.utterances.get(id) for system in systems]
-                votes = [
-                    words or ()
-                    for words, system in zip(outputs, systems, strict=True)
-                    if words is not None or system.format == "ctm"
-                ]
-                entries = rover(votes, alpha=alpha, null_confidence=null_confidence)
+                ballot = Ballot(id, systems, vocabularies, rules)
+                entries = ballot.written(
+                    rover(ballot.votes, alpha=alpha, null_confidence=null_confidence)
+                )
             except ScarfError as error:
                 report(UtteranceError(id, getattr(error, "reason", str(error))), on_error)
                 continue
-            for vocabulary, words in zip(vocabularies, outputs, strict=True):
-                vocabulary.update(entry.word for entry in words or ())
-            if format == "ctm":
-                source = next(system.sources[id] for system in systems if id in system.sources)
-                file.writelines(_ctm_line(source, entry) for entry in entries)
-            else:
+            if format != "ctm":
                 file.write(transcript_text(id, [entry.word for entry in entries], format))
+            elif any(math.isnan(entry.begin) for entry in entries):
+                raise ScarfError(
+                    f"{output}: a CTM needs times; give timed files, or name a text file"
+                )
+            else:
+                named = (s.sources[s.ids[id]] for s in systems if s.ids.get(id) in s.sources)
+                source = next(named, (one_field(id), "1"))
+                file.writelines(_ctm_line(source, entry) for entry in entries)
             count += 1
         if not count:
             raise nothing_written()
-        _check_case(systems, vocabularies)
+        spoilers.warn_of_split_votes(paths, vocabularies, rules)
     return count
 
 
-def _read(path: PathLike, rules: Rules) -> _System:
-    def clean(entries: Sequence[Entry]) -> list[Entry]:
-        if any(not 0 <= (entry.confidence or 0) <= 1 for entry in entries):
-            warn_once(path, "confidence", "confidences outside 0 to 1 are not used")
-            entries = [entry._replace(confidence=None) for entry in entries]
-        return [e._replace(word=word) for e in entries if (word := rules.spelling(e.word))]
-
-    def timed(entries: list[Entry]) -> list[Entry]:
-        # Stand each word's position in for it, to learn which make up the first choices.
-        numbered = [
-            e if math.isnan(e.begin) or e.word == "@" else e._replace(word=str(i))
-            for i, e in enumerate(entries)
-        ]
-        first = markup.first_choices(ctm.ctm_tokens(path, numbered))
-        chosen = (entries[int(i)] for i in first if i != "@")
-        return clean([e._replace(word=markup.plain_word(path, e.word)) for e in chosen])
-
-    if sniff.detect(path) == "ctm":
-        found = ctm.read_ctm(path)
-        return _System(path, "ctm", found.map(timed), found.sources)
-    texts = read_transcripts(path)
-    untimed = texts.map(lambda words: clean([Entry(math.nan, math.nan, w, None) for w in words]))
-    return _System(path, texts.format, untimed, {})
-
-
-def _all_ids(systems: Sequence[_System]) -> list[str]:
-    ids = list(dict.fromkeys(id for system in systems for id in system.utterances))
+def _all_ids(systems: Sequence[System]) -> list[str]:
+    ids = list(dict.fromkeys(id for system in systems for id in system.ids))
     first = systems[0]
     for system in systems:
-        lacking = [id for id in ids if id not in system.utterances]
-        if system.utterances.keys().isdisjoint(first.utterances):
+        lacking = [id for id in ids if id not in system.ids]
+        if system.ids.keys().isdisjoint(first.ids):
             raise ScarfError(
-                f"no id matches: {first.path} has {listed(list(first.utterances), 2)} and "
-                f"{system.path} has {listed(list(system.utterances), 2)}; give both the same ids"
+                f"no id matches: {first.path} has {listed(list(first.ids), 2)} and "
+                f"{system.path} has {listed(list(system.ids), 2)}; give both the same ids"
             )
         if lacking:
             log.warning(
@@ -131,17 +102,6 @@ def _all_ids(systems: Sequence[_System]) -> list[str]:
                 listed(lacking),
             )
     return ids
-
-
-def _check_case(systems: Sequence[_System], vocabularies: Sequence[set[str]]) -> None:
-    first = vocabularies[0]
-    folded = {word.lower() for word in first}
-    for system, words in zip(systems[1:], vocabularies[1:], strict=True):
-        if clashes := sorted(word for word in words - first if word.lower() in folded):
-            log.warning(
-                "%s writes %s in another case than %s, which splits the vote; see --fold-case",
-                *(system.path, listed(clashes, 3), systems[0].path),
-            )
 
 
 def _ctm_line(source: tuple[str, str], entry: Entry) -> str:

@@ -1,16 +1,21 @@
 """Scoring hypotheses and lattices against references."""
 
 import logging
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from scarfpy.data.hypothesis import Hypothesis
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.words import NON_WORDS, NonWords
 from scarfpy.errors import OnError, ScarfError, UtteranceError, listed, report
-from scarfpy.evaluation.pairing import Pair, Rules, pair_lattice, pair_words
+from scarfpy.evaluation import spoilers
+from scarfpy.evaluation.oracle import pair_best_path
+from scarfpy.evaluation.pairing import Pair, pair_words
+from scarfpy.evaluation.rules import Rules
 from scarfpy.evaluation.wer import Score
 from scarfpy.formats.transcripts.markup import Scored, Token
 from scarfpy.formats.transcripts.reading import one_field
+from scarfpy.text.normalizer import Form, Normalizer
 
 log = logging.getLogger(__name__)
 
@@ -25,27 +30,32 @@ def score(
     fold_case: bool = False,
     sclite: bool = False,
     non_words: NonWords = NON_WORDS,
+    normalize: Form = "none",
     on_error: OnError = None,
 ) -> Score:
     """Score hypotheses, given by id or as `decode` yields them, against references.
 
     Non-words are dropped and `word(2)` is `word`, on both sides. `speakers` maps ids to speakers.
-    With `sclite`, words are aligned as `sclite -D` does, and not by the fewest edits.
+    With `sclite`, words are aligned as `sclite -D` does, and not by the fewest edits. `normalize`
+    is "english", "basic", "none" or a function from text to text, and is applied to each whole
+    utterance.
 
     >>> score({"u": ["a", "b", "c"]}, {"u": ["a", "<sil>", "x", "c(2)"]})
     <Score: WER 33.33%, 1 errors in 3 words>
     """
     if not isinstance(hypotheses, Mapping):
         hypotheses = {hypothesis.id: _with_confidences(hypothesis) for hypothesis in hypotheses}
-    rules, alignments = Rules(sclite, fold_case, non_words), {}
-    found = {_reference_id(id, references): id for id in hypotheses}
+    rules, alignments = Rules(sclite, fold_case, non_words, Normalizer(normalize)), {}
+    named = IdMatcher(references, any_case=rules.ignores_case)
+    found = named.all(hypotheses)
     missing, unscored = match_ids(references, found, "hypotheses")
     for id in references:
         heard = _tokens(hypotheses, found[id], on_error) if id in found else ()
         if (said := _tokens(references, id, on_error)) is None:
             continue
         try:
-            alignments[id] = pair_words(said, heard or (), rules)
+            said, heard = rules.normalized(said), rules.normalized(heard or ())
+            alignments[id] = pair_words(said, heard, rules)
         except ScarfError as error:
             report(UtteranceError(id, str(error)), on_error)
     return _finish(Score(alignments, missing, unscored, _speakers(alignments, speakers), rules))
@@ -59,25 +69,54 @@ def oracle_score(
     fold_case: bool = False,
     sclite: bool = False,
     non_words: NonWords = NON_WORDS,
+    normalize: Form = "none",
     on_error: OnError = None,
 ) -> Score:
     """Score each lattice's path with the fewest errors: the best that rescoring can do."""
-    rules = Rules(sclite, fold_case, non_words)
+    rules = Rules(sclite, fold_case, non_words, Normalizer(normalize))
     aligned: dict[str, tuple[Pair, ...] | None] = {}
+    named = IdMatcher(references, any_case=rules.ignores_case)
     for lattice in lattices:
-        id = _reference_id(lattice.id, references)
+        id = named(lattice.id)
         aligned[id] = None
         if id in references and (said := _tokens(references, id, on_error)) is not None:
             try:
-                aligned[id] = pair_lattice(said, lattice, rules)
+                aligned[id] = pair_best_path(rules.normalized(said), lattice, rules)
             except ScarfError as error:
                 report(UtteranceError(id, str(error)), on_error)
     missing, unscored = match_ids(references, aligned, "lattices")
     for id in missing:
         if (said := _tokens(references, id, on_error)) is not None:
-            aligned[id] = pair_words(said, (), rules)
+            aligned[id] = pair_words(rules.normalized(said), (), rules)
     alignments = {id: pairs for id in references if (pairs := aligned.get(id)) is not None}
     return _finish(Score(alignments, missing, unscored, _speakers(alignments, speakers), rules))
+
+
+class IdMatcher:
+    """Finds the known id that another file's id stands for.
+
+    A lattice's id may hold blanks, which most transcript formats show as `_`. With `any_case`, as
+    in sclite, case is ignored unless that would make two ids one.
+    """
+
+    def __init__(self, known: Collection[str], *, any_case: bool) -> None:
+        self._known = known
+        counts = Counter(str(id).lower() for id in known if any_case)
+        self._folded = {str(id).lower(): id for id in known if counts[str(id).lower()] == 1}
+
+    def __call__(self, id: str) -> str:
+        if id in self._known:
+            return id
+        field = one_field(str(id))
+        return field if field in self._known else self._folded.get(field.lower(), id)
+
+    def all(self, ids: Collection[str]) -> dict[str, str]:
+        """Each of `ids` by the name that it goes by. An exact match has the first claim."""
+        found: dict[str, str] = {}
+        for id in ids:
+            name = self(id)
+            found[id if name != id and (name in ids or name in found) else name] = id
+        return found
 
 
 def match_ids(
@@ -88,10 +127,12 @@ def match_ids(
     unscored = tuple(id for id in found if id not in references)
     if not references or not found:
         raise ScarfError(f"there are no {what if references else 'references'} to score")
+    alike = {str(id).lower() for id in missing}.intersection(str(id).lower() for id in unscored)
+    hint = ". Some ids differ only in case, which --fold-case ignores" if alike else ""
     if len(missing) == len(references):
         raise ScarfError(
             f"no id matches: the references have {listed(missing, 2)} and the {what} have "
-            f"{listed(unscored, 2)}; give both the same ids"
+            f"{listed(unscored, 2)}; give both the same ids{hint}"
         )
     if missing:
         log.warning(
@@ -100,8 +141,8 @@ def match_ids(
         )
     if unscored:
         log.warning(
-            "%d of the %s have no reference and are not scored: %s",
-            *(len(unscored), what, listed(unscored)),
+            "%d of the %s have no reference and are not scored: %s%s",
+            *(len(unscored), what, listed(unscored), hint),
         )
     return missing, unscored
 
@@ -110,11 +151,6 @@ def _with_confidences(hypothesis: Hypothesis) -> Sequence[str]:
     if hypothesis.confidences is None:
         return hypothesis.words
     return list(map(Scored, hypothesis.words, hypothesis.confidences))
-
-
-def _reference_id(id: str, references: Transcripts) -> str:
-    """A lattice's id may hold blanks, which most transcript formats show as `_`."""
-    return id if id in references or one_field(str(id)) not in references else one_field(str(id))
 
 
 def _tokens(transcripts: Transcripts, id: str, on_error: OnError) -> Sequence[Token] | None:
@@ -144,24 +180,7 @@ def _finish(result: Score) -> Score:
         raise ScarfError("no utterance could be scored")
     if not result.words:
         log.warning("the references hold no words, so the error rate means little")
-    if clash := next(filter(None, map(_case_clash, result.alignments.values())), None):
-        log.warning(
-            "words that differ only in case count as errors, such as the reference's %r and %r; "
-            "--fold-case ignores case",
-            *clash,
-        )
+    spoilers.warn_of_errors(result.alignments.values(), result.rules)
     pairs = (pair for pairs in result.alignments.values() for pair in pairs)
-    if odd := [p for p in pairs if p.confidence is not None and not 0 <= p.confidence <= 1]:
-        log.warning(
-            "%d confidence(s), such as %g, are not probabilities; they are clipped to 0 and 1",
-            *(len(odd), odd[0].confidence),
-        )
+    spoilers.warn_of_confidences([p.confidence for p in pairs if p.confidence is not None])
     return result
-
-
-def _case_clash(pairs: Sequence[Pair]) -> tuple[str, str] | None:
-    """Where nothing matches, such words need not be paired, so any two wrong ones count."""
-    wrong = [pair for pair in pairs if not pair.correct]
-    said = {pair.ref.lower(): pair.ref for pair in wrong if pair.ref}
-    heard = (pair.hyp for pair in wrong if pair.hyp)
-    return next(((said[w.lower()], w) for w in heard if said.get(w.lower(), w) != w), None)

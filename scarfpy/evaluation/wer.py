@@ -11,7 +11,9 @@ import numpy as np
 from scarfpy.data.types import Array
 from scarfpy.errors import ScarfError, listed
 from scarfpy.evaluation import bootstrap
-from scarfpy.evaluation.pairing import Pair, Rules
+from scarfpy.evaluation.characters import character_counts
+from scarfpy.evaluation.pairing import Pair
+from scarfpy.evaluation.rules import Rules
 
 _CONFIDENCE_MARGIN = 1e-7  # sclite keeps confidences this far from 0 and 1
 
@@ -58,6 +60,26 @@ class Score:
         """Errors per hundred reference words. No words at all count as one."""
         return 100 * self.errors / max(self.words, 1)
 
+    @cached_property
+    def _characters(self) -> tuple[int, int]:
+        spaced = not self.rules.normalizer
+        counts = [character_counts(pairs, spaced=spaced) for pairs in self.alignments.values()]
+        return sum(errors for errors, _ in counts), sum(length for _, length in counts)
+
+    @property
+    def character_errors(self) -> int:
+        return self._characters[0]
+
+    @property
+    def characters(self) -> int:
+        """Of the references, with the spaces between their words."""
+        return self._characters[1]
+
+    @property
+    def cer(self) -> float:
+        """The fewest character edits per hundred reference characters."""
+        return 100 * self.character_errors / max(self.characters, 1)
+
     def interval(self, *, seed: int = 0) -> tuple[float, float] | None:
         """The 95% bootstrap interval of `wer`, or None if there is only one utterance."""
         if len(self.counts) < 2:
@@ -72,10 +94,12 @@ class Score:
         None if a word has no confidence, or if the words are all right or all wrong.
         """
         pairs = [pair for pairs in self.alignments.values() for pair in pairs]
+        if any(pair.confidence is None and pair.hyp is not None for pair in pairs):
+            return None
         heard = [pair for pair in pairs if pair.hyp is not None]
         right = sum(pair.correct for pair in pairs)  # with optional words that were left out
         wrong = sum(not pair.correct for pair in heard)
-        if not (right and wrong) or any(pair.confidence is None for pair in heard):
+        if not (right and wrong):
             return None
         confidence = np.array([pair.confidence for pair in heard], float)
         confidence = confidence.clip(_CONFIDENCE_MARGIN, 1 - _CONFIDENCE_MARGIN)
@@ -92,7 +116,15 @@ class Score:
 
     def as_dict(self) -> dict[str, Any]:
         """The totals, as JSON values."""
-        names = ("wer", "errors", "words", "substitutions", "deletions", "insertions")
+        names: tuple[str, ...] = (
+            "wer",
+            "errors",
+            "words",
+            "substitutions",
+            "deletions",
+            "insertions",
+        )
+        names += ("cer", "character_errors", "characters")
         values = {name: getattr(self, name) for name in names}
         return {**values, "utterances": len(self.alignments), "interval": self.interval()}
 

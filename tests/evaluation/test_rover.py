@@ -90,3 +90,31 @@ def test_mistakes_are_named(cli, outputs, tmp_path):
     assert "needs times" in cli("rover", lower, lower, "-o", tmp_path / "x.ctm", status=2).stderr
     assert "between 0 and 1" in cli("rover", lower, lower, "--alpha", "nan", status=2).stderr
     assert cli("rover", lower, twice, status=1).stdout == "v c\n"
+
+
+@pytest.mark.parametrize("lag", [0, 0.2])
+def test_times_keep_every_word_that_most_systems_heard(lag):
+    """Each system misses a different third of the words, so spelling alone cannot place them."""
+    rng = random.Random(0)
+    for _ in range(30):
+        truth = timed("ABCD" + "".join(rng.sample("abcdefghij", 8)) + "WXYZ")
+        missed_by = [
+            rng.randrange(3) if e.word.islower() and i % 4 else -1 for i, e in enumerate(truth)
+        ]
+        systems = [
+            [
+                e._replace(begin=e.begin + k * lag)
+                for e, m in zip(truth, missed_by, strict=True)
+                if m != k
+            ]
+            for k in range(3)
+        ]
+        assert vote(*systems) == "".join(entry.word for entry in truth)
+
+
+def test_placeholder_confidences_null_words_and_the_case_of_ids(cli, outputs):
+    sure = "U 1 0 .5 x 1.0\nU 1 .5 .5 c 1.0\n"
+    doubtful = "u 1 0 .5 a 0.1\nu 1 .5 .5 c 0.2\nu 1 1 .1 @ 0.3\n"
+    result = cli("rover", *outputs(sure, doubtful, doubtful))
+    assert [line.split()[::4] for line in result.stdout.splitlines()] == [["U", "a"], ["U", "c"]]
+    assert "votes alone count" in result.stderr

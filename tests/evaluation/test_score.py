@@ -227,3 +227,29 @@ def test_mistakes_are_named(cli, write):
     assert "end times" in cli("score", write("f A s 0 6 a\n", "r.stm"), ends, status=1).stderr
     with pytest.raises(ScarfError, match="split it"):
         score({"u": "a b"}, {"u": ["a", "b"]})
+
+
+@pytest.mark.parametrize(
+    ("ref", "hyp"),
+    [
+        ("a @ b @;x (s-1)", "@ a b (s-1)"),
+        ("a b* (c)* d\\e (s-1)", "a* b de (s-1)"),
+        ("\u00dcber A (s-1)", "\u00fcber a (s-1)"),
+        ("** a note\n; another\na b (S-1)\nc (s-2)", "a b (s-1)\nc (S-2)"),
+    ],
+)
+def test_sclites_markup_and_ids(sctk, write, ref, hyp):
+    paths = write(ref + "\n", "ref.trn"), write(hyp + "\n", "hyp.trn")
+    assert totals(Scorer(paths[0]).score(paths[1])) == sclite(sctk, *paths)[0]
+
+
+def test_sclites_null_word_and_ids_in_timed_files(sctk, write):
+    ref = write("F a s 0 2 a @ b\nF b s 0 2 c\n", "ref.stm")
+    hyp = write("f A 0 1 a*\nf A 1 .1 @\nf A 1.2 .1 b\nf B 0 1 d\n", "hyp.ctm")
+    assert totals(Scorer(ref).score(hyp)) == sclite(sctk, ref, hyp)[0] == [3, 1, 0, 0]
+
+
+def test_ids_that_differ_only_in_case_stay_apart():
+    both = {"ab": ["x"], "AB": ["y"]}
+    assert score(both, both, sclite=True).errors == 0
+    assert score({"ab": ["x"]}, {"AB": ["y"], "ab": ["x"]}, sclite=True).unscored == ("AB",)

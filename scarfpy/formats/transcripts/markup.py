@@ -11,6 +11,7 @@ Token: TypeAlias = "str | tuple[tuple[Token, ...], ...]"
 """A word, or an alternation: its choices, each a tuple of tokens. `@` is the empty choice."""
 
 MAX_NESTING = 20
+NULL_WORD = "@"
 _TAG = re.compile(r"(?<=[^\\;]);.*")
 _SIGNS = re.compile(r"([{}/])")
 
@@ -71,9 +72,15 @@ def parse_tokens(path: PathLike, fields: Iterable[str]) -> tuple[Token, ...]:
         for part in filter(None, _SIGNS.split(field)) if signed else [field]:
             if signed and part in ("{", "/", "}"):
                 tokens.sign(part)
-            elif part != "@" or not tokens.depth:
-                tokens.word(plain_word(path, part))
+            elif _TAG.sub("", part) != NULL_WORD:
+                tokens.word(NULL_WORD if part == "\\@" else plain_word(path, part))
+            elif not tokens.depth:
+                note_null_word(path)
     return tokens.finish()
+
+
+def note_null_word(path: PathLike) -> None:
+    warn_once(path, "null word", "'@' is left out, because in sclite's formats it is no word")
 
 
 def plain_word(path: PathLike, field: str) -> str:

@@ -8,7 +8,7 @@ from scarfpy.formats.common.index import ById, Index, bad_line
 from scarfpy.formats.common.text import split_fields
 from scarfpy.formats.transcripts.format import TranscriptFormat
 from scarfpy.formats.transcripts.ids import one_field
-from scarfpy.formats.transcripts.markup import Token, escape, parse_tokens
+from scarfpy.formats.transcripts.markup import NULL_WORD, Token, escape, parse_tokens
 from scarfpy.formats.transcripts.nist import nist_format, split_id
 
 
@@ -20,7 +20,7 @@ def read_trn(path: PathLike) -> ById[tuple[Token, ...]]:
 
     def key(number: int, text: bytes) -> str | None:
         fields = split_fields(text.decode())
-        return None if fields[0].startswith(";;") else parse(number, fields)[1]
+        return None if _is_comment(fields) else parse(number, fields)[1]
 
     def load(id: str) -> tuple[Token, ...]:
         number, fields = next(index.piece(id).rows())
@@ -34,8 +34,16 @@ def read_trn(path: PathLike) -> ById[tuple[Token, ...]]:
     return ById(path, "trn", index.places, load)
 
 
+def _is_comment(fields: list[str]) -> bool:
+    """sclite passes over these lines even if they have an id, but a recogniser may write `**`."""
+    return fields[0].startswith(";;") or (
+        fields[0].startswith((";", "**")) and not split_id(fields)
+    )
+
+
 def trn_line(id: str, words: Iterable[str]) -> str:
-    return " ".join([*map(escape, words), f"({id})\n"])
+    fields = ("\\@" if word == NULL_WORD else escape(word) for word in words)
+    return " ".join([*fields, f"({id})\n"])
 
 
 def _write(hypothesis: Hypothesis, _: float) -> str:
