@@ -16,7 +16,7 @@ from scarfpy.evaluation.scoring import IdMatcher, match_ids, oracle_score, score
 from scarfpy.evaluation.wer import Score
 from scarfpy.formats.speakers import read_speakers
 from scarfpy.formats.transcripts import ctm, sniff, stm
-from scarfpy.formats.transcripts.reading import read_references
+from scarfpy.formats.transcripts.reading import read_hypotheses, read_references
 from scarfpy.text.normalizer import Form
 
 log = logging.getLogger(__name__)
@@ -58,7 +58,7 @@ class Scorer:
         """Score a file of hypotheses."""
         if self._references.format == "stm" and sniff.detect(path) == "ctm":
             return self._score_by_time(ctm.read_ctm(path))
-        hypotheses = read_references(path)
+        hypotheses = read_hypotheses(path)
         self._warn_of_ignored_segments()
         return score(self._references, hypotheses, speakers=self._speakers, **self._rules)
 

@@ -17,7 +17,7 @@ from scarfpy.errors import (
 from scarfpy.evaluation import spoilers
 from scarfpy.evaluation.rover import ALPHA, NULL_CONFIDENCE, check_weights, rover
 from scarfpy.evaluation.rules import Rules
-from scarfpy.evaluation.voters import Ballot, System, read_system, with_common_ids
+from scarfpy.evaluation.voters import Ballot, System, read_systems
 from scarfpy.formats.common.output import write_text
 from scarfpy.formats.common.times import format_seconds
 from scarfpy.formats.transcripts import markup
@@ -50,8 +50,8 @@ def rover_files(
     if len(paths) < 2:
         raise ScarfError("voting needs at least two files of hypotheses, and works best with three")
     rules = Rules(False, fold_case, non_words, Normalizer(normalize))
-    systems = with_common_ids([read_system(path) for path in paths], rules)
-    formats = {system.format for system in systems}
+    systems = read_systems(paths, rules)
+    formats = {system.utterances.format for system in systems}
     format = formats.pop() if formats in ({"ctm"}, {"trn"}) else "text"
     format = "ctm" if str(output).lower().removesuffix(".gz").endswith(".ctm") else format
     ids = _all_ids(systems)
@@ -73,7 +73,11 @@ def rover_files(
                     f"{output}: a CTM needs times; give timed files, or name a text file"
                 )
             else:
-                named = (s.sources[s.ids[id]] for s in systems if s.ids.get(id) in s.sources)
+                named = (
+                    s.utterances.sources[s.ids[id]]
+                    for s in systems
+                    if s.ids.get(id) in s.utterances.sources
+                )
                 source = next(named, (one_field(id), "1"))
                 file.writelines(_ctm_line(source, entry) for entry in entries)
             count += 1
@@ -90,15 +94,15 @@ def _all_ids(systems: Sequence[System]) -> list[str]:
         lacking = [id for id in ids if id not in system.ids]
         if system.ids.keys().isdisjoint(first.ids):
             raise ScarfError(
-                f"no id matches: {first.path} has {listed(list(first.ids), 2)} and "
-                f"{system.path} has {listed(list(system.ids), 2)}; give both the same ids"
+                f"no id matches: {first.utterances.path} has {listed(list(first.ids), 2)} and "
+                f"{system.utterances.path} has {listed(list(system.ids), 2)}; give both the same ids"
             )
         if lacking:
             log.warning(
                 "%s lacks %d utterance(s), where it %s: %s",
-                system.path,
+                system.utterances.path,
                 len(lacking),
-                "votes for silence" if system.format == "ctm" else "has no vote",
+                "votes for silence" if system.utterances.format == "ctm" else "has no vote",
                 listed(lacking),
             )
     return ids

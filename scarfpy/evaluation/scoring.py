@@ -13,8 +13,8 @@ from scarfpy.evaluation.oracle import pair_best_path
 from scarfpy.evaluation.pairing import Pair, pair_words
 from scarfpy.evaluation.rules import Rules
 from scarfpy.evaluation.wer import Score
+from scarfpy.formats.transcripts.ids import one_field, share_ids
 from scarfpy.formats.transcripts.markup import Scored, Token
-from scarfpy.formats.transcripts.reading import one_field
 from scarfpy.text.normalizer import Form, Normalizer
 
 log = logging.getLogger(__name__)
@@ -45,6 +45,7 @@ def score(
     """
     if not isinstance(hypotheses, Mapping):
         hypotheses = {hypothesis.id: _with_confidences(hypothesis) for hypothesis in hypotheses}
+    references, hypotheses = share_ids([references, hypotheses])
     rules, alignments = Rules(sclite, fold_case, non_words, Normalizer(normalize)), {}
     named = IdMatcher(references, any_case=rules.ignores_case)
     found = named.all(hypotheses)
@@ -100,7 +101,7 @@ class IdMatcher:
     """
 
     def __init__(self, known: Collection[str], *, any_case: bool) -> None:
-        self._known = known
+        self._known = set(known)
         counts = Counter(str(id).lower() for id in known if any_case)
         self._folded = {str(id).lower(): id for id in known if counts[str(id).lower()] == 1}
 
@@ -113,9 +114,10 @@ class IdMatcher:
     def all(self, ids: Collection[str]) -> dict[str, str]:
         """Each of `ids` by the name that it goes by. An exact match has the first claim."""
         found: dict[str, str] = {}
+        own = set(ids)
         for id in ids:
             name = self(id)
-            found[id if name != id and (name in ids or name in found) else name] = id
+            found[id if name != id and (name in own or name in found) else name] = id
         return found
 
 

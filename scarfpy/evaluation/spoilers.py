@@ -12,7 +12,6 @@ log = logging.getLogger(__name__)
 _MARKS = '.,?!;:…"“”„«»¿¡।۔؟،؛'
 _WIDE_MARKS = dict.fromkeys(map(ord, "。，、？！；：「」『』"))  # no space need follow these
 _REMEDY = "--normalize basic or english"
-_MANY = 10
 
 
 def warn_of_errors(alignments: Iterable[Sequence[Pair]], rules: Rules) -> None:
@@ -47,10 +46,6 @@ def warn_of_confidences(confidences: Sequence[float]) -> None:
             "%d confidence(s), such as %g, are not probabilities; they are clipped to 0 and 1",
             *(len(odd), odd[0]),
         )
-    if are_placeholders(confidences) or are_constant(confidences):
-        log.warning(
-            "the confidences are all the same, %g, so their NCE says nothing", confidences[0]
-        )
 
 
 def warn_of_split_votes(
@@ -71,15 +66,6 @@ def warn_of_split_votes(
                 )
     if doubt := doubt_labels(set().union(*vocabularies), rules.non_words, "the hypotheses"):
         log.warning("%s", doubt)
-
-
-def are_placeholders(confidences: Collection[float | None]) -> bool:
-    """Tools that have no confidences often write 1 or 0 for every word."""
-    return len(confidences) > 1 and set(confidences) in ({0}, {1})
-
-
-def are_constant(confidences: Collection[float | None]) -> bool:
-    return len(confidences) >= _MANY and len(set(confidences)) == 1 and None not in confidences
 
 
 def case_clash(first: Collection[str], second: Collection[str]) -> tuple[str, str] | None:

@@ -1,6 +1,5 @@
 """The systems that vote: their files, their common ids, and their words for one utterance."""
 
-import logging
 import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -10,26 +9,21 @@ import numpy as np
 from scarfpy.data.hypothesis import Hypothesis
 from scarfpy.data.transcript import Transcript
 from scarfpy.data.types import FRAME_SHIFT, PathLike
-from scarfpy.evaluation import spoilers
 from scarfpy.evaluation.rules import Rules
 from scarfpy.evaluation.scoring import IdMatcher
 from scarfpy.formats.common.index import ById
 from scarfpy.formats.common.text import warn_once
 from scarfpy.formats.transcripts import ctm, markup, sniff
 from scarfpy.formats.transcripts.ctm import Entry
+from scarfpy.formats.transcripts.ids import share_ids
 from scarfpy.formats.transcripts.reading import read_timed_transcripts
 from scarfpy.text.written import Sources
-
-log = logging.getLogger(__name__)
 
 
 class System(NamedTuple):
     """`ids` has the file's own id for each common one."""
 
-    path: PathLike
-    format: str
-    utterances: Mapping[str, Transcript]
-    sources: Mapping[str, tuple[str, str]]
+    utterances: ById[Transcript]
     ids: Mapping[str, str]
 
 
@@ -43,9 +37,9 @@ class Ballot:
         self._id, self._normalizer, self._read = id, rules.normalizer, []
         for system, vocabulary in zip(systems, vocabularies, strict=True):
             if id not in system.ids:
-                self.votes += [[]] * (system.format == "ctm")
+                self.votes += [[]] * (system.utterances.format == "ctm")
                 continue
-            said = _with_sound_values(system.path, system.utterances[system.ids[id]])
+            said = _with_sound_values(system.utterances.path, system.utterances[system.ids[id]])
             if rules.normalizer:
                 kept = _entries(said, [rules.for_normalizing(word) for word in said.words])
                 self._read.append(rules.normalizer.read(_transcript(kept)))
@@ -98,53 +92,31 @@ def _with_sound_values(path: PathLike, said: Transcript) -> Transcript:
     return Transcript(said.words, times, sure)
 
 
-def read_system(path: PathLike) -> System:
-    def timed(entries: list[Entry]) -> Transcript:
-        kept = [
-            e._replace(word=markup.plain_word(path, e.word)) for e in ctm.first_entries(entries)
-        ]
-        if any(entry.word == markup.NULL_WORD for entry in kept):
-            markup.note_null_word(path)
-        return _transcript([entry for entry in kept if entry.word != markup.NULL_WORD])
-
-    sources = {}
-    if sniff.detect(path) == "ctm":
-        found = ctm.read_ctm(path)
-        utterances, sources = found.map(timed), found.sources
-    else:
-        utterances = read_timed_transcripts(path)
-    ids = {id: id for id in utterances}
-    return System(path, utterances.format, _without_placeholders(utterances), sources, ids)
-
-
-def _without_placeholders(utterances: ById[Transcript]) -> ById[Transcript]:
-    """Reading stops at the second distinct confidence, or the first words without any."""
-    seen: list[float] = []
-    for _, said in utterances.usable(lambda _: None):
-        seen += [] if said.confidences is None else said.confidences.tolist()
-        if said.words and (said.confidences is None or len({seen[0], *seen[-len(said) :]}) > 1):
-            return utterances
-    if spoilers.are_placeholders(seen):
-        log.warning(
-            "%s: the confidences are all %g, so votes alone count", utterances.path, seen[0]
-        )
-        return utterances.map(lambda said: Transcript(said.words, said.times))
-    if spoilers.are_constant(seen):
-        log.warning(
-            "%s: the confidences are all the same, %g, so they only weigh this system against the "
-            "others; --alpha 1 ignores them",
-            *(utterances.path, seen[0]),
-        )
-    return utterances
-
-
-def with_common_ids(systems: Sequence[System], rules: Rules) -> list[System]:
+def read_systems(paths: Sequence[PathLike], rules: Rules) -> list[System]:
     """As in NIST's rover, the ids of its own formats match in any case."""
     known: dict[str, str] = {}
-    renamed = []
-    for system in systems:
-        any_case = rules.ignores_case or system.format in ("ctm", "trn")
-        ids = IdMatcher(known, any_case=any_case).all(system.ids)
-        renamed.append(system._replace(ids={id: system.ids[own] for id, own in ids.items()}))
+    systems = []
+    for utterances in share_ids([_read(path) for path in paths]):
+        any_case = rules.ignores_case or utterances.format in ("ctm", "trn")
+        ids = IdMatcher(known, any_case=any_case).all(utterances)
+        systems.append(System(utterances, ids))
         known |= ids
-    return renamed
+    return systems
+
+
+def _read(path: PathLike) -> ById[Transcript]:
+    def unmarked(said: Transcript) -> Transcript:
+        if markup.NULL_WORD not in said.words:
+            return said
+        markup.note_null_word(path)
+        return _transcript(
+            _entries(said, [None if w == markup.NULL_WORD else w for w in said.words])
+        )
+
+    def untagged(entries: list[Entry]) -> Transcript:
+        first = ctm.first_entries(entries)
+        return _transcript([e._replace(word=markup.plain_word(path, e.word)) for e in first])
+
+    if sniff.detect(path) == "ctm":
+        return ctm.read_ctm(path).map(untagged).map(unmarked)
+    return read_timed_transcripts(path)

@@ -13,6 +13,7 @@ from scarfpy.data.ngram import NgramModel
 from scarfpy.data.types import PathLike
 from scarfpy.data.words import NON_WORDS, NonWords, strip_variant
 from scarfpy.errors import OnError, ScarfError
+from scarfpy.formats.common.source import split_choice
 from scarfpy.formats.common.text import read_lines, split_fields
 from scarfpy.formats.transcripts import sniff
 from scarfpy.formats.transcripts.reading import read_transcripts
@@ -39,11 +40,11 @@ def read_sentences(
 
     `ids` says whether lines start with an id; by default their first fields tell.
     """
-    if ids is False or sniff.format_of(path).loose:
+    if ids is False or (sniff.format_of(path).loose and not split_choice(path)[1]):
         rows = filter(None, (split_fields(line) for _, line in read_lines(path)))
         head = list(itertools.islice(rows, _SAMPLE))
         if ids is None:
-            ids = _start_with_ids(head)
+            ids = sniff.detect(path) != "plain" and _start_with_ids(head)
             log.info(
                 "%s: taking %r as %s; %s overrides this",
                 *(path, head[0][0][:40]),
@@ -81,6 +82,7 @@ def perplexity(
 
 
 def _start_with_ids(rows: list[list[str]]) -> bool:
+    """Elsewhere a doubtful first field is taken for an id; in text for an LM it is a word."""
     firsts = [row[0] for row in rows]
     if all(len(row) == 1 for row in rows):
         return False

@@ -112,9 +112,9 @@ def test_times_keep_every_word_that_most_systems_heard(lag):
         assert vote(*systems) == "".join(entry.word for entry in truth)
 
 
-def test_placeholder_confidences_null_words_and_the_case_of_ids(cli, outputs):
-    sure = "U 1 0 .5 x 1.0\nU 1 .5 .5 c 1.0\n"
+def test_null_words_and_the_case_of_ids(cli, outputs):
+    sure = "U 1 0 .5 x\nU 1 .5 .5 c\n"
     doubtful = "u 1 0 .5 a 0.1\nu 1 .5 .5 c 0.2\nu 1 1 .1 @ 0.3\n"
     result = cli("rover", *outputs(sure, doubtful, doubtful))
     assert [line.split()[::4] for line in result.stdout.splitlines()] == [["U", "a"], ["U", "c"]]
-    assert "votes alone count" in result.stderr
+    assert "'@' is left out" in result.stderr
