@@ -34,7 +34,7 @@ def listed_paths(lattice: Lattice) -> list[Array] | None:
     entering = np.full(last + 1, -1)
     entering[lattice.target[inner]] = inner
     before, paths = entering[lattice.source].tolist(), []
-    for arc in np.flatnonzero(lattice.target == last).tolist():
+    for arc in np.flatnonzero(lattice.target == last)[::-1].tolist():  # the best is last
         path = [arc]
         while (arc := before[arc]) >= 0:
             path.append(arc)

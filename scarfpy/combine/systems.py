@@ -27,6 +27,7 @@ from scarfpy.errors import OnError, ScarfError, UtteranceError, listed, report
 from scarfpy.features.names import TRUST
 from scarfpy.formats.contents import holds_lattices
 from scarfpy.formats.lattices.store import index_lattices
+from scarfpy.formats.transcripts.ids import share_ids
 from scarfpy.formats.transcripts.reading import read_timed_transcripts
 from scarfpy.text.normalizer import Normalized, Normalizer
 from scarfpy.text.written import Sources
@@ -55,7 +56,7 @@ class Systems:
             if not NAME.fullmatch(name):
                 raise ScarfError(f"rename the system {name!r} without white space or any of :,/+")
         opened = [_open(source, lattice_options[name]) for name, source in systems.items()]
-        self.outputs = dict(zip(systems, opened, strict=True))
+        self.outputs = dict(zip(systems, share_ids(opened), strict=True))
         self.ids = list(dict.fromkeys(id for each in self.outputs.values() for id in each))
         self._form = FormCheck()
         self._compare_ids(systems)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from scarfpy.data.types import PathLike
 from scarfpy.errors import ScarfError
 from scarfpy.formats.common.fields import fold
-from scarfpy.formats.common.text import MAX_LINE, read_lines
+from scarfpy.formats.common.text import MAX_LINE, read_lines, warn_once
 
 DELIMITERS = "\t,;|"
 _TITLE_LINES = 6
@@ -70,7 +70,10 @@ def read_rows(path: PathLike, header: Header, prose: Fits = lambda _: False) -> 
             cells.pop()
         if len(cells) > n and prose([fold(names[-1])]):
             cells[n - 1 :] = [delimiter.join(cells[n - 1 :])]
-        cells = [cell.strip() for cell in cells]
+            if not cells[-1].startswith(' "'):
+                surplus = f"line {number} has more cells than the header"
+                warn_once(path, "cells", f"{surplus}, so the rest is read as part of {names[-1]!r}")
+        cells = [(_unquoted(cell) if cell[:1] == " " else cell).strip() for cell in cells]
         if not any(cells) or cells == names or (len(cells) == 1 and cells[0].startswith("# ")):
             continue
         problem = None
@@ -97,7 +100,7 @@ def _split(
         return
     csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE))
     tidy = (line.rstrip(" ") + "\n" for line in body)
-    reader = csv.reader(tidy, delimiter=header.delimiter, skipinitialspace=True, strict=True)
+    reader = csv.reader(tidy, delimiter=header.delimiter, strict=True)
     number = top + 1
     try:
         for cells in reader:
@@ -120,7 +123,9 @@ def _has_quoted_breaks(lines: list[str], width: int) -> bool:
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
-    cells = line.split(delimiter)
-    if '"' not in line:
-        return cells
-    return [m[1].replace('""', '"') if (m := _QUOTED.fullmatch(c.strip())) else c for c in cells]
+    return list(map(_unquoted, line.split(delimiter)))
+
+
+def _unquoted(cell: str) -> str:
+    quoted = _QUOTED.fullmatch(cell.strip())
+    return quoted[1].replace('""', '"') if quoted else cell

@@ -22,7 +22,7 @@ from scarfpy.formats.common.registry import discover, recognize
 from scarfpy.formats.common.timing import Word, fill_times
 from scarfpy.formats.results import records
 from scarfpy.formats.results.documents import Broken, Item, parse_line, read_items
-from scarfpy.formats.results.model import Malformed, Phrase, Producer, Reading
+from scarfpy.formats.results.model import Alternative, Malformed, Phrase, Producer, Reading
 from scarfpy.formats.results.table import find_columns, table_items
 
 _REQUEST = re.compile(r"(?i)[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12}")
@@ -241,6 +241,8 @@ def _by_channel(phrases: list[Phrase], maker: Producer, reading: Reading) -> lis
     if len({phrase.channel for phrase in phrases}) > 1:
         remedy = "" if reading.lists else "; write PATH#A or PATH#B for one"
         reading.note("channels", f"its channels are merged in the order of time{remedy}")
+        if not any(phrase.alternatives[1:] for phrase in phrases):
+            return [Phrase([Alternative(first_words(phrases, reading))])]
         starts = [_start(phrase) for phrase in phrases]
         if all(start == start for start in starts):
             return [phrases[i] for i in sorted(range(len(starts)), key=starts.__getitem__)]

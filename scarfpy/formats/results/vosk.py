@@ -21,9 +21,9 @@ def _recognizes(fields: Fields) -> bool:
 
 def _alternative(fields: Fields, reading: Reading) -> Alternative:
     words = lend_times(split_text(fields.get("text")), timed_words(fields.get("result"), reading))
-    # This "confidence" is a log likelihood.
-    scores = {"confidence": number(fields["confidence"])} if "confidence" in fields else {}
-    return Alternative(words, scores)
+    # Vosk's "confidence" in an alternative is a log likelihood, so it is also the `score`.
+    keys = ("confidence", "score") if "confidence" in fields else ()
+    return Alternative(words, dict.fromkeys(keys, number(fields.get("confidence"))))
 
 
 def _phrases(records: list[Fields], reading: Reading) -> Iterator[Phrase]:

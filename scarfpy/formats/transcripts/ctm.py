@@ -205,7 +205,7 @@ def _entries(path: PathLike, pieces: list[Piece]) -> list[Entry]:
             bad.lost.append(bad_line(path, number, fields, str(error)))
             continue
         entries.append(Entry(begin, duration, word, confidence))
-        latest = begin
+        latest = begin + duration
     bad.settle(len(rows))
     return entries
 

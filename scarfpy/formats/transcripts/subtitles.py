@@ -12,7 +12,7 @@ from scarfpy.formats.common.folders import recording_name
 from scarfpy.formats.common.index import ById
 from scarfpy.formats.common.text import from_json, note_once, read_lines, split_fields, warn_once
 from scarfpy.formats.common.times import clock_seconds
-from scarfpy.formats.common.timing import Word, as_transcript, fill_times, spread
+from scarfpy.formats.common.timing import NAN, Word, as_transcript, fill_times, spread
 from scarfpy.formats.transcripts.cues import cues_of
 from scarfpy.formats.transcripts.format import Head, Request, TranscriptFormat
 
@@ -24,8 +24,11 @@ _BREAK = re.compile(r"(?i)<br ?/?>|\\N")
 _STAMP = re.compile(r"<(\d[\d:]+\.\d+)>")
 _ENTITY = re.compile(r"&(?:[a-zA-Z]+|#\d{1,7}|#[xX][\da-fA-F]{1,6});")
 _SPEAKER = re.compile(r"^\s*(?:\[SPEAKER_\d+\]:|\(speaker [\d?]\)|>>+|[-–—](?=\s|[^\W\d]))")
+_BLOCK = re.compile(r"(NOTE|STYLE|REGION|WEBVTT)(\s|$)")
+_STARTS_WITH_TIME = re.compile(r"\d\d:")
 _UNDERLINED = re.compile(r"<u>(.*?)</u>", re.DOTALL)
 _SRT_MARKUP = re.compile(r"<(?=[\w/])|&(?=#?\w+;)|\{(?=\\)|\\(?=[Nn])|(?<=-)>")
+_VTT_MARKUP = re.compile(r"[<>&]|\{(?=\\)|\\(?=[Nn])")
 
 
 class _Cue(NamedTuple):
@@ -63,44 +66,37 @@ def _words(path: PathLike) -> list[Word]:
 
 
 def _cues(path: PathLike) -> Iterator[_Cue]:
-    lines = [(number, line.strip()) for number, line in read_lines(path)]
-    is_vtt = any(line.startswith("WEBVTT") for _, line in lines[:5])
-    # Each line that is not blank, with whether one before it is.
-    filled = [(n, s, not lines[n - 2][1]) for n, s in lines if s]
-    timings = [_TIMING.match(line) for _, line, _ in filled] + [None]
-    spaced = all(apart for _, _, apart in filled[1:])  # every line end was doubled
-    cue = None
-    for i, (number, line, apart) in enumerate(filled):
-        if timing := timings[i]:
-            start, end = clock_seconds(timing[2]), clock_seconds(timing[3])
-            if not start <= end:
-                warn_once(path, "time", f"line {number} has a wrong time, but its words are kept")
-                start = end = start if start == start else end
-            if cue:
-                yield cue
-            cue = _Cue(start, end, [timing[4]] if timing[1] else [])
-            if timing[1]:
-                yield cue
-                cue = None
-        elif is_vtt and apart and re.match(r"(NOTE|STYLE|REGION|WEBVTT)(\s|$)", line):
-            if cue:
-                yield cue
-            cue = None
-        elif cue:
-            before_timing = timings[i + 1] is not None
-            adjoins = before_timing and not filled[i + 1][2]
-            is_count = (
-                before_timing and line.isdecimal() and (adjoins or (apart and bool(cue.lines)))
-            )
-            cut_short = i + 1 == len(filled) and apart and not spaced and line[0].isdigit()
-            if not (is_count or (adjoins and apart and is_vtt) or (cut_short and cue.lines)):
-                if "-->" in line:
-                    warn_once(path, "timing", f"left out line {number}, which is not a cue's times")
-                    cue.lines[-1:] = [s for s in cue.lines[-1:] if not s.isdecimal()]
-                else:
-                    cue.lines.append(line)
-    if cue:
-        yield cue
+    lines = [line.strip() for _, line in read_lines(path)]
+    is_vtt = any(line.startswith("WEBVTT") for line in lines[:5])
+    filled = [i for i, line in enumerate(lines) if line]
+    # A line that is meant to give a cue's times starts one, even if it is garbled or cut short.
+    starts = [n for n, i in enumerate(filled) if _starts_cue(lines, i, i == filled[-1])]
+    for first, stop in zip(starts, [*starts[1:], len(filled)], strict=True):
+        at, body = filled[first], filled[first + 1 : stop]
+        timing = _TIMING.match(lines[at])
+        start, end = (clock_seconds(timing[i]) if timing else NAN for i in (2, 3))
+        if not start <= end:
+            warn_once(path, "time", f"line {at + 1} has wrong times, but its cue's words are kept")
+            start = end = start if start == start else end
+        if timing and timing[1]:
+            yield _Cue(start, end, [timing[4]])
+            continue
+        if body and stop < len(filled):  # the last line may be the next cue's number or name
+            last = body[-1]
+            apart, adjoins = not lines[last - 1], filled[stop] == last + 1
+            if lines[last].isdecimal() and not is_vtt:
+                body = body[:-1] if adjoins or (apart and body[1:]) else body
+            elif apart and adjoins and is_vtt:
+                body = body[:-1]
+        notes = (i for i in body if is_vtt and not lines[i - 1] and _BLOCK.match(lines[i]))
+        until = next(notes, len(lines))
+        yield _Cue(start, end, [lines[i] for i in body if i < until])
+
+
+def _starts_cue(lines: list[str], i: int, is_last: bool) -> bool:
+    numbered = i > 1 and lines[i - 1].isdecimal() and not lines[i - 2]
+    garbled = numbered and (is_last or ">" in lines[i]) and _STARTS_WITH_TIME.match(lines[i])
+    return bool(garbled or ("-->" in lines[i] and ":" in lines[i]) or _TIMING.match(lines[i]))
 
 
 def _once_each(cues: list[_Cue]) -> list[_Cue]:
@@ -134,24 +130,23 @@ def _clock(seconds: float, point: str) -> str:
     return f"{minutes // 60:02}:{minutes % 60:02}:{whole:02}{point}{fraction:03}"
 
 
+def _escape(text: str, markup: re.Pattern[str]) -> str:
+    return markup.sub(lambda m: html.escape(m[0]) if m[0] in "<>&" else f"&#{ord(m[0])};", text)
+
+
 def _write_srt(hypothesis: Hypothesis, frame_shift: float) -> str:
     """SRT has no escapes of its own, so only what a player would take for markup is written as
     HTML's, which most of them show rightly.
     """
-
-    def escape(line: str) -> str:
-        named = {"<": "&lt;", ">": "&gt;", "&": "&amp;"}
-        return _SRT_MARKUP.sub(lambda m: named.get(m[0], f"&#{ord(m[0])};"), line)
-
     return "".join(
-        f"{n}\n{_clock(start, ',')} --> {_clock(end, ',')}\n{escape(text)}\n\n"
+        f"{n}\n{_clock(start, ',')} --> {_clock(end, ',')}\n{_escape(text, _SRT_MARKUP)}\n\n"
         for n, (start, end, text) in enumerate(cues_of(hypothesis, "srt", frame_shift), 1)
     )
 
 
 def _write_vtt(hypothesis: Hypothesis, frame_shift: float) -> str:
     return "WEBVTT\n\n" + "".join(
-        f"{_clock(start, '.')} --> {_clock(end, '.')}\n{html.escape(text, quote=False)}\n\n"
+        f"{_clock(start, '.')} --> {_clock(end, '.')}\n{_escape(text, _VTT_MARKUP)}\n\n"
         for start, end, text in cues_of(hypothesis, "vtt", frame_shift)
     )
 

@@ -12,7 +12,7 @@ from scarfpy.formats.common.index import ById
 from scarfpy.formats.common.timing import Word, fill_times, lend_times
 from scarfpy.formats.lattices.declaration import Head
 from scarfpy.formats.lattices.entries import LATTICE_LM, Entry, Fault, Options, broken
-from scarfpy.formats.lattices.nbest.tree import Candidate, build
+from scarfpy.formats.lattices.nbest.tree import Candidate, build_phrases
 from scarfpy.formats.results import espnet
 from scarfpy.formats.results.model import Alternative, Phrase, Reading
 from scarfpy.formats.results.reading import Results, read_json, read_table
@@ -79,7 +79,7 @@ def _entries(results: ById[list[Phrase]], options: Options) -> Iterator[Entry]:
         if len(set(confidences)) < 2:
             confidences = confidences[:2] + [s["confidence"] for _, s in every if "confidence" in s]
         n_words = sum(len(words) for words, _ in every)
-        yield Entry(id, n_words + 2, n_words + len(every), partial(build, lists))
+        yield Entry(id, n_words + 2, n_words + len(every), partial(build_phrases, lists))
     if len(confidences) > 1 and len(set(confidences)) == 1 and confidences[0]:
         message = f"its confidences are all the same ({confidences[0]:g}), so they decide nothing"
         options.say("placeholders", f"{path}: {message}")

@@ -23,7 +23,12 @@ Word = tuple[str, int, int]  # with its first and last frame: 1 and 0 if there a
 Candidate = tuple[list[Word], dict[str, float]]
 
 
-def build(lists: list[list[Candidate]], id: str) -> Lattice:
+def build(hypotheses: list[Candidate], id: str) -> Lattice:
+    """From one list, best first."""
+    return build_phrases([hypotheses], id)
+
+
+def build_phrases(lists: list[list[Candidate]], id: str) -> Lattice:
     arcs: list[tuple[int, int, str, int, int]] = []
     scored: list[tuple[int, dict[str, float]]] = []
     root = time = 0
