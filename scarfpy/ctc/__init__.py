@@ -1,0 +1,1 @@
+"""From frame scores to timed words: a beam search, and forced alignment."""
