@@ -1,9 +1,11 @@
 """Ids as they are written, and as files that are used together agree on them."""
 
 import logging
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
+from scarfpy.formats.common.folders import recording_name
 from scarfpy.formats.common.index import ById
 from scarfpy.formats.common.text import split_fields
 
@@ -24,7 +26,7 @@ def share_ids(files: Sequence[M]) -> list[M]:
     recording, those that are only named after their files take the others' id.
     """
     if files and all(len(file) == 1 for file in files):
-        loose = [isinstance(file, ById) and file.named_by_file for file in files]
+        loose = [isinstance(file, ById) and _is_named_by_file(file) for file in files]
         ids = [next(iter(file)) for file in files]
         common = ids[loose.index(False) if not all(loose) else 0]
         if any(is_loose and id != common for is_loose, id in zip(loose, ids, strict=True)):
@@ -46,6 +48,12 @@ def share_ids(files: Sequence[M]) -> list[M]:
         for name, channel in sources.values():
             letters.setdefault(name, set()).update([channel] if channel.isalpha() else [])
     return [_renamed(file, _new_ids(file, firm, letters)) for file in files]
+
+
+def _is_named_by_file(file: ById[Any]) -> bool:
+    """A store of lattices does not know, but its only id tells."""
+    is_one = file.format == "lattices" and os.path.isfile(file.path)
+    return file.named_by_file or (is_one and recording_name(file.path) in file)
 
 
 def _new_ids(file: Any, firm: Mapping[str, int], letters: Mapping[str, set[str]]) -> dict[str, str]:
