@@ -51,7 +51,7 @@ class SegmentalCRF(BaseEstimator):
     drop: Collection[str] = Settings.drop
     numerator: str | None = Settings.numerator
     objective: str = Settings.objective
-    risk: str = Settings.risk
+    risk: str | None = Settings.risk
     mixture: str | None = Settings.mixture
     optimizer: str = Settings.optimizer
     iterations: int | None = Settings.iterations

@@ -2,7 +2,6 @@
 
 import json
 import logging
-import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
@@ -10,6 +9,7 @@ from typing import TypeVar
 import click
 
 from scarfpy.checks.inputs import checked
+from scarfpy.cli.failures import kind_of
 from scarfpy.cli.input_flags import input_options
 from scarfpy.cli.inputs import Inputs
 from scarfpy.errors import ScarfError, UtteranceError
@@ -83,10 +83,7 @@ def _grouped(errors: list[ScarfError]) -> Iterator[str]:
     """A few of each kind of error, so that a common one does not hide a rare one."""
     kinds: dict[str, list[str]] = {}
     for error in errors:
-        kind = str(error)
-        if isinstance(error, UtteranceError):
-            reason = error.reason.replace(error.utterance, "")
-            kind = re.sub(r"'[^']*'|`[^`]*`|\d+", "", reason)
+        kind = kind_of(error) if isinstance(error, UtteranceError) else str(error)
         kinds.setdefault(kind, []).append(str(error))
     for messages in kinds.values():
         yield from messages[:_SHOWN]

@@ -50,7 +50,11 @@ def command(
 ) -> None:
     """Rescore lattices with a MODEL, with weights given by name, or with both.
 
+    With neither, several systems are combined by their agreement.
+
     \b
+    scarfpy decode model --data test/ -o test.txt
+    scarfpy decode --system a=a.ctm --system b=b.json --system c=c/ --normalize english
     scarfpy decode model --lattices test/ --lm lm.arpa --baseline test.ctm -o test.txt
     scarfpy decode --weight am=0.05 --weight lm=0.5 --lattices test/ --lm lm.arpa
     """
@@ -69,7 +73,7 @@ def command(
         chosen.model,
         inputs.corpus(failures, **({} if format_ == "json" else {"text": None})),
         nbest=nbest or 0,
-        confidences=format_ in ("ctm", "textgrid") or settings["network"],
+        confidences=format_ in ("ctm", "textgrid", "json"),
         posteriors=rescored is not None,
         scorers=open_scorers(neural_lm),
         on_error=failures,

@@ -10,6 +10,7 @@ from typing import Any
 
 import click
 
+from scarfpy.cli.data_folder import with_folders
 from scarfpy.cli.flags import (
     WORDS_HELP,
     Command,
@@ -23,8 +24,8 @@ from scarfpy.cli.flags import (
 )
 from scarfpy.cli.inputs import Inputs
 from scarfpy.errors import ScarfError
+from scarfpy.formats.common.source import split_choice
 from scarfpy.formats.lattices.specifiers import files_to_read, is_specifier
-from scarfpy.formats.transcripts.textgrid import split_tier
 
 log = logging.getLogger(__name__)
 
@@ -40,8 +41,9 @@ def input_options(*, training: bool = False) -> Callable[[Command], Command]:
         def command(**arguments: Any) -> Any:
             ours = {f.name: arguments.pop(f.name) for f in fields(Inputs) if f.name in arguments}
             given = {k: v for k, v in ours.items() if v is not None and v not in ((), {})}
-            inputs = Inputs(**given, given=frozenset(given))
+            inputs = with_folders(Inputs(**given, given=frozenset(given)))
             _check(inputs)
+            _keep_found(inputs, arguments.get("output"))
             return function(inputs=inputs, **arguments)
 
         return options(*_OPTIONS, *(_TRAINING_OPTIONS if training else []))(command)
@@ -49,8 +51,21 @@ def input_options(*, training: bool = False) -> Callable[[Command], Command]:
     return decorate
 
 
+def _keep_found(inputs: Inputs, output: str | None) -> None:
+    for path in inputs.found_paths() if output and os.path.isfile(output) else ():
+        if os.path.samefile(path, str(output)):
+            raise ScarfError(
+                f"{output}: this is also an input, and would be lost; rename the output"
+            )
+
+
+def _folder(*names: str, help: str) -> Callable[[Any], Any]:
+    kind = click.Path(exists=True, file_okay=False)
+    return click.option(*names, metavar="DIR", type=kind, help=help)
+
+
 def _existing(path: str) -> str:
-    for file in files_to_read(path)[0] if is_specifier(path) else [split_tier(path)[0]]:
+    for file in files_to_read(path)[0] if is_specifier(path) else [str(split_choice(path)[0])]:
         if not os.path.exists(file):
             raise click.BadParameter(f"{file} does not exist")
     return path
@@ -88,7 +103,7 @@ def _check(inputs: Inputs) -> None:
         if not (inputs.labels and inputs.max_length and inputs.streams):
             raise ScarfError("lattice-free search needs --labels, --max-length and a --stream")
     elif inputs.lattices is None and not inputs.systems:
-        raise click.UsageError("Missing option '--lattices' or '--system'.")
+        raise click.UsageError("Missing option '--lattices', '--system' or '--data'.")
     if inputs.has_dev and inputs.dev_systems.keys() != inputs.systems.keys():
         raise ScarfError("give one --dev-system NAME=PATH for each --system, with the same name")
     if inputs.has_dev and inputs.systems and bool(inputs.dev_lattices) != bool(inputs.lattices):
@@ -98,7 +113,8 @@ def _check(inputs: Inputs) -> None:
             log.warning("--%s has no effect without lattices", name.replace("_", "-"))
     if inputs.lattice_format and inputs.systems and not inputs.lattices:
         log.warning("--lattice-format has no effect on a --system, whose content tells its format")
-    for flag, named in (("--dict", inputs.dicts), ("--dev-stream", inputs.dev_streams)):
+    dev_streams = {} if "dev_streams" in inputs.found else inputs.dev_streams
+    for flag, named in (("--dict", inputs.dicts), ("--dev-stream", dev_streams)):
         for name in sorted(named.keys() - inputs.streams.keys()):
             raise ScarfError(f"{flag} {name}=... has no stream; add --stream {name}=FILE")
     stray = sorted(name for name in inputs.given if name.startswith("dev_"))
@@ -118,6 +134,7 @@ def _named(*names: str, help: str, metavar: str = "NAME=FILE") -> Callable[[Any]
 
 
 _OPTIONS = [
+    _folder("--data", help="A folder that holds the inputs below under their usual names."),
     _path("--lattices", metavar="PATH", help="A file, archive or folder."),
     _named(
         "--system",
@@ -146,6 +163,7 @@ _OPTIONS = [
 _TRAINING_OPTIONS = [
     _path("--alignments", help="Forced word alignments, for the augment numerator."),
     _path("--numerators", metavar="PATH", help="Lattices of correct paths, for the given one."),
+    _folder("--dev-data", help="The same for a held-out set."),
     _path("--dev-lattices", metavar="PATH", help="A held-out set, for early stopping."),
     _named("--dev-system", "dev_systems", metavar="NAME=PATH", help="Its systems. Repeatable."),
     _path("--dev-text", help="Its transcripts. Each --dev file defaults to the training one."),

@@ -23,6 +23,8 @@ from scarfpy.formats.transcripts.streams import read_streams
 class Inputs:
     """What the input options say. Nothing is read until it is asked for."""
 
+    data: str | None = None
+    dev_data: str | None = None
     lattices: str | None = None
     systems: Mapping[str, str] = field(default_factory=dict)
     normalize: str | None = None
@@ -50,6 +52,15 @@ class Inputs:
     dev_annotations: tuple[str, ...] = ()
     given: frozenset[str] = frozenset()
     """The fields that the user set."""
+    found: frozenset[str] = frozenset()
+    """Those that come from a data folder or a model."""
+
+    def found_paths(self) -> list[str]:
+        paths = []
+        for value in (getattr(self, f.name) for f in fields(self) if f.name in self.found):
+            many = value.values() if isinstance(value, Mapping) else value or ()
+            paths += [value] if isinstance(value, str) else many
+        return paths
 
     @property
     def has_dev(self) -> bool:

@@ -79,8 +79,13 @@ class _Commands(click.Group):
             if error.option_name in ("-q", "--quiet"):
                 raise click.UsageError(f"put {error.option_name} before the command") from None
             raise
-        except (ScarfError, OSError) as error:
+        except ScarfError as error:
             click.echo(f"error: {error}", err=True)
+            ctx.exit(2)
+        except OSError as error:
+            from scarfpy.cli.disks import explain
+
+            click.echo(f"error: {explain(error)}", err=True)
             ctx.exit(2)
         except MemoryError:
             click.echo("error: out of memory; use fewer --threads or smaller inputs", err=True)

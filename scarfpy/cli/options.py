@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from scarfpy.cli.data_folder import for_model, tell_found
 from scarfpy.cli.flags import Command, named_numbers, named_texts
 from scarfpy.cli.inputs import Inputs
 from scarfpy.cli.settings import setting_options
@@ -101,6 +102,8 @@ def model_options(function: Command) -> Command:
         if chosen.typed.normalize in FORMS:
             inputs = inputs.defaults(normalize=chosen.typed.normalize)
         inputs = inputs.defaults(non_words=chosen.non_words, **read_as)
+        inputs, extra_lms = for_model(inputs, extra_lms, chosen, model)
+        tell_found(inputs)
         return function(chosen=Chosen(chosen, inputs, extra_lms), **rest)
 
     return command

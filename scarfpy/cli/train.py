@@ -1,12 +1,14 @@
 """`scarfpy train`."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import click
 from click.core import ParameterSource
 
+from scarfpy.cli.data_folder import paths_of, tell_found
 from scarfpy.cli.failures import Failures
 from scarfpy.cli.guard import keeps_inputs
 from scarfpy.cli.input_flags import input_options
@@ -22,6 +24,7 @@ log = logging.getLogger(__name__)
 
 _NEEDS = [
     ("risk", "--risk", ("objective", "risk")),
+    ("smoothing", "--smoothing", ("objective", "risk")),
     ("bias_reversal", "--no-bias-reversal", ("numerator", "augment")),
 ]
 
@@ -44,6 +47,8 @@ def command(
     """Train a model, with a weight for every feature that the inputs give.
 
     \b
+    scarfpy train --data train/ -o model
+    scarfpy train --system a=a.ctm --system b=b/ --text text --normalize english -o model
     scarfpy train --lattices train/ --text text --lm lm.arpa --baseline first-pass.ctm \\
         --stream phone=phones.ctm --dict phone=lexicon.txt -o model
     """
@@ -52,6 +57,7 @@ def command(
     for name, flag, (key, value) in _NEEDS:
         if source(name) is ParameterSource.COMMANDLINE and settings[key] != value:
             raise ScarfError(f"{flag} does nothing without --{key} {value}; add that")
+    tell_found(inputs)
     failures, checkpoint = Failures(), Path(f"{output}.checkpoint")
     dev = inputs.dev(failures)
     try:
@@ -73,7 +79,7 @@ def command(
         on_error=failures,
         **settings,
     )
-    model.save(output)
+    replace(model, settings={**model.settings, "paths": paths_of(inputs, extra_lms)}).save(output)
     checkpoint.unlink(missing_ok=True)
     log.info("wrote %s", output)
     failures.exit()

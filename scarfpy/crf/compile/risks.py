@@ -2,24 +2,28 @@
 
 import numpy as np
 
-from scarfpy.crf.compile.numerators import links_of
+from scarfpy.crf.compile.numerators import links_of, transcript
+from scarfpy.crf.compile.word_errors import word_errors
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.types import Array
 from scarfpy.errors import UtteranceError
 from scarfpy.features.protocol import Observations
 
-KINDS = ("frames", "binary")
+KINDS = ("frames", "binary", "words")
 
 
 def link_risks(evidence: Observations, numerator: Lattice, kind: str) -> Array:
-    """`binary`: 1 unless the link's segment is in the numerator.
+    """`words`: its share of the word errors. `binary`: 1 unless its segment is in the numerator.
 
     `frames`: the share of the utterance's frames that the link covers with a word that no
     numerator segment has there, times the number of correct words. All non-words count as one.
     """
     lattice, correct = evidence.utterance.lattice, links_of(numerator)
+    if kind == "words":
+        text = transcript(evidence.utterance, evidence.non_words)
+        return word_errors(lattice, text, evidence.non_words)
     if not lattice.timed:
-        raise UtteranceError(lattice.id, "risks need times; use --objective likelihood")
+        raise UtteranceError(lattice.id, f"the risk `{kind}` needs times; use --risk words")
     if kind == "binary":
         of_arc = evidence.segments.of_arc
         return (~np.isin(of_arc, of_arc[correct]) & evidence.has_features).astype(np.float64)

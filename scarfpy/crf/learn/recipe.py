@@ -54,11 +54,18 @@ def choose_recipe(
         merge=settings.merge or numerator == "augment",
         numerator=numerator,
         reverse_bias=settings.bias_reversal,
-        risk=settings.risk.removeprefix("edge-") if settings.objective == "risk" else None,
+        risk=_risk(settings, sample),
         prune=prune,
         cache=settings.cache,
     )
     return Recipe(compiler, streams, own, drop)
+
+
+def _risk(settings: Settings, sample: Sequence[Utterance]) -> str | None:
+    if settings.objective != "risk":
+        return None
+    usual = "words" if any(utterance.text is not None for utterance in sample) else "frames"
+    return (settings.risk or usual).removeprefix("edge-")
 
 
 def _numerator(asked: str | None, sample: Sequence[Utterance]) -> str:

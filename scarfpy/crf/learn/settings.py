@@ -4,6 +4,7 @@ Those made by `setting` are also flags of `scarfpy train` and keys of an experim
 table. The others are objects, which the command line and `run` read from files.
 """
 
+import math
 import typing
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import Field, dataclass, field, fields
@@ -13,7 +14,7 @@ from scarfpy.crf.compile import numerators, risks
 from scarfpy.crf.compile.graph import MAX_ARCS
 from scarfpy.crf.learn.optimisers import OPTIMISERS
 from scarfpy.crf.learn.penalties import Penalty
-from scarfpy.crf.learn.stages import parse_mixture
+from scarfpy.crf.learn.stages import SMOOTHING, parse_mixture
 from scarfpy.crf.model import Model
 from scarfpy.crf.rescore.candidates import Scorer
 from scarfpy.crf.rescore.passes import NBEST, check_scorers, first_pass_of
@@ -27,7 +28,7 @@ from scarfpy.features.protocol import Generator
 
 T = TypeVar("T")
 
-RISKS = (*risks.KINDS, *(f"edge-{kind}" for kind in risks.KINDS))
+RISKS = (*risks.KINDS, *(f"edge-{kind}" for kind in risks.KINDS[:2]))
 NAMES, TEXTS, NUMBERS = tuple[str, ...], dict[str, str], dict[str, float]
 PENALTY = float | NUMBERS
 
@@ -71,7 +72,8 @@ class Settings:
     bias_reversal: bool = setting(True, bool, "For the augment numerator.")
     merge: bool = setting(False, bool, "Merge arcs with the same word, start and end.")
     objective: str = setting("likelihood", ("likelihood", "risk"), "What is minimised.")
-    risk: str = setting("frames", RISKS, "For --objective risk.")
+    risk: str | None = setting(None, RISKS, "For --objective risk. Default: words.")
+    smoothing: float = setting(SMOOTHING, float, "The weight of the likelihood beside a risk.")
     mixture: str | None = setting(None, str, "A mixture of N models.", metavar="word:N|sentence:N")
     optimizer: str = setting("rprop", tuple(OPTIMISERS), "How it is minimised.")
     iterations: int | None = setting(None, int, "Default: until the loss settles.", low=0)
@@ -131,6 +133,7 @@ class Settings:
             ),
             (self.rescore_nbest and not self.scorers, "--rescore-nbest needs --neural-lm"),
             (prunes and not self.start.weights, "pruning needs weights to judge by; give --init"),
+            (not 0 <= self.smoothing < math.inf, "--smoothing must be 0 or more"),
             ((self.iterations or 0) < 0, "--iterations must be 0 or more"),
         ]:
             if wrong:
@@ -138,7 +141,7 @@ class Settings:
 
     @property
     def edge_risk(self) -> bool:
-        return self.objective == "risk" and self.risk.startswith("edge-")
+        return self.objective == "risk" and (self.risk or "").startswith("edge-")
 
     @property
     def start(self) -> Model:

@@ -22,6 +22,7 @@ from scarfpy.features.names import BIAS, group_of, is_lm_feature, split_componen
 
 log = logging.getLogger(__name__)
 
+SMOOTHING = 0.2
 _PERTURBATION = 0.1
 _RESTART_STEP = 0.2  # of the usual first step, as a later stage starts near a good model
 
@@ -46,6 +47,7 @@ class Plan:
     tune: bool = False
     clamp: Mapping[str, float] = field(default_factory=dict)
     init: Mapping[str, float] = field(default_factory=dict)
+    smoothing: float = SMOOTHING
 
 
 class Stage(NamedTuple):
@@ -68,6 +70,7 @@ class Trainer:
             if compiled is not None:
                 compiled.restrict(plain.index)
         settings = asdict(replace(plan, iterations=None))
+        del settings["smoothing"]
         spreads = [train.spread(name) for name in features]
         sizes = [(c.used, c.arcs) for c in (train, dev) if c is not None]
         self.signature = signature_of(settings, list(features), spreads, sizes)
@@ -86,12 +89,22 @@ class Trainer:
         if tuned:
             l2 *= [tuned.get(group_of(name), 1) for name in names]
         return Problem(
-            partial(self.train.loss, stage.layout, stage.objective),
+            partial(self._loss, stage),
             spread,
             penalties.by_weight(plan.l1, names, np.zeros(len(names))),
             l2,
             np.array([name not in plan.clamp for name in names]),
         )
+
+    def _loss(self, stage: Stage, weights: Array) -> tuple[float, Array]:
+        """A risk alone is least where all weights are huge and one path has all the mass. There
+        it has no slope left to learn from. The likelihood forbids such certainty.
+        """
+        value, gradient = self.train.loss(stage.layout, stage.objective, weights)
+        if stage.objective == "likelihood" or not self.plan.smoothing:
+            return value, gradient
+        more, slope = self.train.loss(stage.layout, "likelihood", weights)
+        return value + self.plan.smoothing * more, gradient + self.plan.smoothing * slope
 
     def start(self, stage: Stage, problem: Problem, earlier: Mapping[str, float]) -> State:
         """Mixture components start as copies of the earlier weights, each a little different."""

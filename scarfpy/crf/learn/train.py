@@ -97,6 +97,7 @@ def _plan(settings: Settings) -> Plan:
         settings.tune,
         checked_weights(settings.clamp or {}),
         settings.start.weights,
+        settings.smoothing,
     )
 
 

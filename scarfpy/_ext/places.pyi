@@ -1,0 +1,6 @@
+from scarfpy.data.types import Array
+
+def windows(source: Array, target: Array, anchor: Array) -> tuple[Array, Array]: ...
+def costs(
+    source: Array, target: Array, label: Array, text: Array, low: Array, high: Array, first: Array
+) -> Array: ...
