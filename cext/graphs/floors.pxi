@@ -39,11 +39,15 @@ def floors(first_graph, second_graph, int32_t substitution, const int64_t[::1] e
     cdef bint chain = n_b == b.n_states - 1
     result = np.full((2, a.n_states), FAR, np.int64)
     cdef int64_t[:, ::1] floor = result
-    cdef int64_t[::1] waiting = np.diff(first_graph[0])  # arcs that have yet to read each row
-    # With one more arc, which leads nowhere, the chain's last state needs no case of its own.
-    cdef int32_t[::1] labels = np.append(second_graph[3], -1).astype(np.int32)
-    cdef int32_t[::1] miss = np.where(np.asarray(labels) < 0, NEVER, substitution).astype(np.int32)
+    cdef int64_t[::1] waiting = np.empty(a.n_states, np.int64)  # arcs yet to read each row
+    # With one more arc, which leads nowhere, a chain's last state needs no case of its own.
+    cdef int32_t[::1] labels = np.empty(n_b + 1, np.int32), miss = np.empty(n_b + 1, np.int32)
     cdef int32_t[::1] scratch = np.full(b.n_states + 1, FAR, np.int32)
+    for state in range(a.n_states):
+        waiting[state] = a.first[state + 1] - a.first[state]
+    for y in range(n_b + 1):
+        labels[y] = b.label[y] if y < n_b else -1
+        miss[y] = NEVER if labels[y] < 0 else substitution
     cdef int32_t *out = &scratch[0]
     cdef int32_t best, cap, value, total = FAR
     cdef Costs *row

@@ -86,6 +86,59 @@ def order_states(const int32_t[::1] source, const int32_t[::1] target, int n_sta
     return result if tail == n_live else None
 
 
+def arrange(const int32_t[::1] source, const int32_t[::1] target, const int32_t[::1] label,
+            Py_ssize_t n_labels, int32_t initial, int32_t final):
+    """The arcs on complete paths, in a lattice's normal order; the labels that they use; and the
+    rows word, source and target, renumbered.
+
+    None if there is no such arc, if paths can loop, or if the states' numbers are negative or
+    sparse. Labels must be below `n_labels`.
+    """
+    cdef Py_ssize_t n = source.shape[0], i, k, kept = 0, n_used = 0
+    cdef int32_t low = min(initial, final), high = max(initial, final), arc
+    for i in range(n):
+        low, high = min(low, source[i], target[i]), max(high, source[i], target[i])
+    if low < 0 or high >= 8 * n + 8:
+        return None
+    ranks = order_states(source, target, high + 1, initial, np.array([final], np.int32))
+    if ranks is None or initial == final:
+        return None
+    cdef const int32_t[::1] rank = ranks
+    # Two counting sorts: by label, and then by source.
+    cdef int32_t[::1] by_label = np.zeros(n_labels + 1, np.int32), by_source = np.zeros(high + 2, np.int32)
+    cdef int32_t[::1] order = np.empty(n, np.int32), renamed = np.empty(n_labels, np.int32)
+    for i in range(n):
+        if rank[source[i]] >= 0 and rank[target[i]] >= 0:
+            by_label[label[i] + 1] += 1
+            by_source[rank[source[i]] + 1] += 1
+            kept += 1
+    if kept == 0:
+        return None
+    used = []
+    for i in range(n_labels):
+        if by_label[i + 1]:
+            renamed[i], n_used = n_used, n_used + 1
+            used.append(i)
+        by_label[i + 1] += by_label[i]
+    arcs, result = np.empty(kept, np.int64), np.empty((3, kept), np.int32)
+    cdef int64_t[::1] chosen = arcs
+    cdef int32_t[:, ::1] out = result
+    with nogil:
+        for i in range(high + 1):
+            by_source[i + 1] += by_source[i]
+        for i in range(n):
+            if rank[source[i]] >= 0 and rank[target[i]] >= 0:
+                order[by_label[label[i]]] = i
+                by_label[label[i]] += 1
+        for i in range(kept):
+            arc = order[i]
+            k = by_source[rank[source[arc]]]
+            by_source[rank[source[arc]]] += 1
+            chosen[k], out[0, k] = arc, renamed[label[arc]]
+            out[1, k], out[2, k] = rank[source[arc]], rank[target[arc]]
+    return arcs, used, result
+
+
 def distinct(const int64_t[:, ::1] keys):
     """Where each distinct row first occurs, and each row's index among those."""
     cdef Py_ssize_t n = keys.shape[0], width = keys.shape[1], size = 4, i, j, slot, found = 0
@@ -117,9 +170,10 @@ def distinct(const int64_t[:, ::1] keys):
 
 def spell(const int32_t[::1] source, const int32_t[::1] target, const int32_t[::1] label,
           const int32_t[::1] text):
-    """The (arc, words spelled before it) on the paths that spell `text`. Label -1 is no word.
+    """The paths that spell `text`, as a graph with the rows arc, source and target.
 
-    The lattice must be in normal form. Each such path uses exactly one sequence of these pairs.
+    Its states are the (state, words spelled) that such paths reach, so each path is there once. The
+    first is 0 and the last is the highest. The lattice must be in normal form; label -1 is no word.
     """
     cdef Py_ssize_t n_arcs = source.shape[0], length = text.shape[0], i = 0, k, at, n = 0, used = 1
     cdef Py_ssize_t n_states = target[n_arcs - 1] + 1, state, begin = 0, arc, n_places = 0
@@ -161,18 +215,24 @@ def spell(const int32_t[::1] source, const int32_t[::1] target, const int32_t[::
                             used += 1
                     i += 1
         alive = np.zeros(n_places, np.uint8)
-        pair = pairs = np.empty((used, 2), np.int32)
+        pair = pairs = np.empty((4, used), np.int32)
         if place[length] >= begin:
             alive[place[length]] = 1
         for at in range(used - 1, 0, -1):
             if alive[arrivals[at].to]:
                 alive[arrivals[at].origin] = 1
-                pair[n, 0], pair[n, 1] = arrivals[at].arc, counts[arrivals[at].origin]
+                pair[0, n], pair[1, n], pair[2, n] = arrivals[at].arc, arrivals[at].origin, arrivals[at].to
+                pair[3, n] = -arrivals[at].count
                 n += 1
+        k = 0
+        for at in range(n_places):
+            counts[at], k = k, k + alive[at]  # now the new number of each place
+        for at in range(n):
+            pair[1, at], pair[2, at] = counts[pair[1, at]], counts[pair[2, at]]
     finally:
         free(memory[0].data)
         free(memory[1].data)
-    return pairs[:n][np.lexsort((-pairs[:n, 1], pairs[:n, 0]))]
+    return pairs[:3].take(np.lexsort((pairs[3, :n], pairs[0, :n])), axis=1)
 
 
 def is_normal(const int32_t[::1] source, const int32_t[::1] target, const int32_t[::1] word,

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scarfpy._ext.search import take
+from scarfpy._ext.spans import look_up
 from scarfpy.data.types import Array
 from scarfpy.errors import ScarfError
 from scarfpy.features.names import BIAS, is_lm_feature, split_component
@@ -68,9 +69,8 @@ class Layout:
         # Places in a matrix whose first row is the shared one, and whose last column is the bias.
         self._places = component * (self.width + 1) + column
 
-    def columns(self, names: Iterable[str]) -> list[int]:
-        find, other = self.index.get, self.width - 1
-        return [find(name, other) for name in names]
+    def columns(self, names: Iterable[str]) -> Array:
+        return look_up(names, self.index, self.width - 1)
 
     def mixture(self, values: Array) -> Mixture:
         if self._plain:

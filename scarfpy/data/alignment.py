@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from scarfpy._ext import edit
 from scarfpy.data.band import Arcs, most_to_finish
-from scarfpy.data.lattice import Lattice
+from scarfpy.data.lattice import Lattice, word_ids
 from scarfpy.data.types import Array
 from scarfpy.data.words import NON_WORDS, NonWords, spoken_words
 from scarfpy.errors import ScarfError, UtteranceError
@@ -114,17 +114,23 @@ def closest_path(
     prefer: ArrayLike | None = None,
 ) -> list[tuple[int | None, int | None]]:
     """The alignment behind `closest_words`: pairs of a word's arc and a position in `words`."""
+    return _with_none(closest_pairs(lattice, words, non_words, prefer))
+
+
+def closest_pairs(
+    lattice: Lattice, words: Sequence[str], non_words: NonWords, prefer: ArrayLike | None
+) -> Array:
+    """As `closest_path`, in rows with -1 for None."""
     bonus = None if prefer is None else np.ascontiguousarray(prefer, np.float64)
     if bonus is not None and not (bonus.shape == (lattice.n_arcs,) and np.isfinite(bonus).all()):
         raise UtteranceError(lattice.id, f"prefer needs {lattice.n_arcs} finite values, one an arc")
-    ids = {word: i for i, word in enumerate(lattice.words)}
-    real = np.array([word not in non_words for word in lattice.words])[lattice.word]
+    ids, real = word_ids(lattice), non_words.mask(lattice.words).take(lattice.word)
     graph = Graph(lattice.source, lattice.target, np.where(real, lattice.word, -1), real)
     try:
         pairs = align_graphs(graph, Graph.chain([ids.get(w, len(ids)) for w in words], 1), 1, bonus)
     except ScarfError as error:
         raise UtteranceError(lattice.id, str(error)) from None
-    return _with_none(pairs[(pairs[:, 0] < 0) | real[pairs[:, 0]]])
+    return pairs[(pairs[:, 0] < 0) | real[pairs[:, 0]]]
 
 
 def _with_none(pairs: Array) -> list[tuple[int | None, int | None]]:

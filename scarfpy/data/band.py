@@ -58,9 +58,12 @@ def most_to_finish(a: Arcs, b: Arcs, substitution: int) -> Array | None:
     def search(limit: int, beam: int) -> tuple[int, Array, Array]:
         return edit.floors(a, b, substitution, entering, limit, min(beam, limit))
 
-    total, floor, place = search(_MAX_COST, NARROW_BEAM * dearest)
+    short = len(b.label) <= 4 * NARROW_BEAM  # so that a beam would save nothing
+    total, floor, place = search(_MAX_COST, _MAX_COST if short else NARROW_BEAM * dearest)
     if total > _MAX_COST:
         return None
+    if short:
+        return (total - floor + 1) * scale - 1
     if substitution == 1 and a.is_plain and b.is_plain:
         total, floor = _plain_floors(a.label, b.label, total)
     elif len(a.label) * min(2 * total // dearest, len(b.label)) <= PROOF_CELLS:

@@ -14,7 +14,7 @@ one, and every arc lies on a complete path.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -129,29 +129,22 @@ class Lattice:
             if finals is None:
                 finals = infer_finals(tails, heads, last)
 
-        arcs, tails, heads = connect(id, tails, heads, initial, finals)
-        if arcs[-1] < 0:  # `connect` added an arc from each final to a new last state
-            entering = ~arcs[arcs < 0]
-            arcs[arcs < 0] = len(labels) + np.arange(len(entering))
+        if len(finals) == 1 and max(abs(initial), abs(finals[0])) <= MAX_FRAME:
+            arcs = Arcs(labels, tails, heads, first, last, values)
+            if lattice := assemble(id, list(table), arcs, initial, finals[0], timed, time_only):
+                return lattice
+
+        kept, tails, heads = connect(id, tails, heads, initial, finals)
+        if kept[-1] < 0:  # `connect` added an arc from each final to a new last state
+            entering = ~kept[kept < 0]
+            kept[kept < 0] = len(labels) + np.arange(len(entering))
             labels = np.append(labels, [table.setdefault(EPSILON, len(table))] * len(entering))
             first, last = np.append(first, last[entering] + 1), np.append(last, last[entering])
             values = {k: np.append(v, np.zeros(len(entering))) for k, v in values.items()}
-        used, labels = _renumber(labels[arcs], len(table))
-        order = _arc_order(tails, labels, len(used))
-        arcs = arcs[order]
-        names = list(table)
-        return cls(
-            id,
-            tuple(map(names.__getitem__, used.tolist())),
-            frozen(labels[order], np.int32),
-            frozen(tails[order], np.int32),
-            frozen(heads[order], np.int32),
-            frozen(first[arcs], np.int32),
-            frozen(last[arcs], np.int32),
-            {name: frozen(column[arcs], np.float64) for name, column in values.items()},
-            timed,
-            time_only,
-        )
+        values = {name: column[kept] for name, column in values.items()}
+        arcs = Arcs(labels[kept], tails, heads, first[kept], last[kept], values)
+        lattice = assemble(id, list(table), arcs, 0, int(heads.max()), timed, time_only)
+        return cast(Lattice, lattice)
 
     def annotate(self, annotations: Mapping[str, ArrayLike]) -> "Lattice":
         """A copy with these annotations, one value an arc, added or replaced."""
@@ -180,6 +173,46 @@ class Lattice:
         return Segments(self.words, self.word[first], self.start[first], self.end[first], of_arc)
 
 
+class Arcs(NamedTuple):
+    """Arcs in any order, whose values have been checked."""
+
+    word: Array
+    source: Array
+    target: Array
+    start: Array
+    end: Array
+    annotations: Mapping[str, Array]
+
+
+def assemble(
+    id: str,
+    words: Sequence[str],
+    arcs: Arcs,
+    initial: int,
+    final: int,
+    timed: bool,
+    time_only: bool = False,
+) -> Lattice | None:
+    """The last step of `from_arcs`, for distinct words. None if the states need `connect` first."""
+    word, source, target, start, end = (np.ascontiguousarray(c, np.int32) for c in arcs[:5])
+    if (found := topology.arrange(source, target, word, len(words), initial, final)) is None:
+        return None
+    order, used, rows = found
+    start, end = start.take(order), end.take(order)
+    annotations = {name: column.take(order) for name, column in arcs.annotations.items()}
+    for array in (rows, start, end, *annotations.values()):
+        array.setflags(write=False)
+    spellings = tuple(words if len(used) == len(words) else map(words.__getitem__, used))
+    return Lattice(
+        id, spellings, rows[0], rows[1], rows[2], start, end, annotations, timed, time_only
+    )
+
+
+def word_ids(lattice: Lattice) -> dict[str, int]:
+    """Each word's index in `lattice.words`."""
+    return dict(zip(lattice.words, range(len(lattice.words)), strict=True))
+
+
 def distinct_rows(*columns: Array) -> tuple[Array, Array]:
     """Where each distinct row of these columns first occurs, and each row's index among those."""
     keys = np.empty((len(columns[0]), len(columns)), np.int64)
@@ -197,19 +230,6 @@ def _is_column(array: Array, dtype: type, shape: tuple[int]) -> bool:
         and array.shape == shape
         and array.flags.c_contiguous
     )
-
-
-def _arc_order(source: Array, word: Array, n_words: int) -> Array:
-    """A stable sort by source and then word. numpy sorts 16-bit keys by radix, which is faster."""
-    if len(source) < 2**16:  # then so are the counts of states and words
-        return np.lexsort((word.astype(np.uint16), source.astype(np.uint16)))
-    return np.argsort(source.astype(np.int64) * n_words + word, kind="stable")
-
-
-def _renumber(values: Array, size: int) -> tuple[Array, Array]:
-    used = np.zeros(size, bool)
-    used[values] = True
-    return used.nonzero()[0], (used.cumsum() - 1)[values]
 
 
 def _label_table(

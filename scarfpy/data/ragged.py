@@ -11,8 +11,9 @@ from scarfpy.data.types import Array
 
 def offsets_of(lengths: ArrayLike, dtype: DTypeLike = np.int32) -> Array:
     """Where each row starts, and then where the last one stops."""
-    offsets = np.zeros(np.size(lengths) + 1, dtype)
-    offsets[1:] = np.cumsum(lengths)
+    sums = np.asarray(lengths).cumsum()
+    offsets = np.zeros(len(sums) + 1, dtype)
+    offsets[1:] = sums
     return offsets
 
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scarfpy.data.types import MAX_FRAME, Array, frozen
+from scarfpy._ext.labels import find_labels
+from scarfpy.data.types import MAX_FRAME, Array
 from scarfpy.errors import ScarfError
 
 _DROPPED = ("!sent_start", "!sent_end")
@@ -33,18 +34,18 @@ class Stream:
         end: ArrayLike | None = None,
     ) -> None:
         labels = tuple(units)
-        columns = {
-            name: _frames(times if values is None else values, len(labels))
-            for name, values in (("times", times), ("start", start), ("end", end))
-        }
-        order = [
-            i
-            for i in np.argsort(columns["times"], kind="stable").tolist()
-            if labels[i].lower() not in _DROPPED
-        ]
-        object.__setattr__(self, "units", tuple(labels[i] for i in order))
-        for name, column in columns.items():
-            object.__setattr__(self, name, frozen(column[order], np.int32))
+        columns = np.empty((3, len(labels)), np.int32)
+        for row, values in zip(columns, (times, start, end), strict=True):
+            row[:] = (
+                columns[0] if values is None and times is not None else _frames(values, len(labels))
+            )
+        marked = any(label.lower() in _DROPPED for label in find_labels(labels, "!"))
+        if marked or (columns[0, 1:] < columns[0, :-1]).any():
+            order = np.argsort(columns[0], kind="stable").tolist()
+            order = [i for i in order if labels[i].lower() not in _DROPPED]
+            labels, columns = tuple(labels[i] for i in order), columns.take(order, axis=1)
+        columns.setflags(write=False)
+        vars(self).update(units=labels, times=columns[0], start=columns[1], end=columns[2])
 
     @classmethod
     def from_spans(cls, units: Iterable[str], start: ArrayLike, end: ArrayLike) -> "Stream":
@@ -60,7 +61,8 @@ def _frames(values: ArrayLike, count: int) -> Array:
     array = np.asarray(values)
     if array.shape != (count,):
         raise ScarfError(f"a stream of {count} units needs {count} times, not {array.size}")
-    if not (np.all(np.abs(array) <= MAX_FRAME) and np.all(array == np.floor(array))):
+    whole = array.dtype.kind in "iu" or np.all(array == np.floor(array))
+    if count and not (whole and array.min() >= -MAX_FRAME and array.max() <= MAX_FRAME):
         raise ScarfError(
             f"stream times must be whole frame numbers up to {MAX_FRAME}; "
             "divide seconds by the frame shift and round"

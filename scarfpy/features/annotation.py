@@ -1,6 +1,7 @@
 """`NAME`, an arc's annotation; `word` and `silence`; and the lexicalised `NAME:w` and `word:w`."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -58,7 +59,7 @@ class Lexicalised:
 
 def _by_word(evidence: Observations, name: str, values: Array | None) -> Block:
     lattice, real = evidence.utterance.lattice, evidence.is_word
-    names = [f"{name}:{lattice.words[i]}" for i in np.flatnonzero(real).tolist()]
+    names = list(map(f"{name}:".__add__, compress(lattice.words, real.tolist())))
     if values is None:
         return Block(names, lattice.word, offsets_of(real), np.arange(len(names), dtype=np.int32))
     present = real[lattice.word] & (values != 0)

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
+from scarfpy._ext import spans as kernels
+from scarfpy.data.lattice import word_ids
 from scarfpy.data.stream import Stream
 from scarfpy.data.types import Array
 from scarfpy.data.words import strip_variant
@@ -14,17 +14,12 @@ def agreement(evidence: Observations, one_best: Stream | None, name: str) -> Arr
     """By arc: +1 if it spans just one word and that is its own, 0 for a non-word that spans none,
     else -1.
     """
-    lattice = evidence.utterance.lattice
-    first, last = evidence.events(one_best, name)
-    labels = [strip_variant(unit) for unit in one_best.units] if one_best else []
+    lattice, stream = evidence.utterance.lattice, evidence.require(one_best, name)
+    labels = [strip_variant(unit) for unit in stream.units]
     real = evidence.non_words.mask(labels)
-    words_before = np.concatenate([[0], np.cumsum(real)])
-    first, count = words_before[first], words_before[last] - words_before[first]
-    ids = {word: i for i, word in enumerate(lattice.words)}
-    said = np.append(np.array([ids.get(label, -1) for label in labels], int)[real], -1)
-    values = np.where((count == 1) & (said[first] == lattice.word), 1.0, -1.0)
-    values[(count == 0) & ~evidence.is_word[lattice.word]] = 0
-    return values
+    said = kernels.look_up(labels, word_ids(lattice), -1)[real]
+    arcs = lattice.word, lattice.start, lattice.end, evidence.is_word
+    return kernels.agreement(*arcs, stream.times[real], said)
 
 
 def baseline(evidence: Observations) -> Features:

@@ -6,8 +6,9 @@ import numpy as np
 
 from scarfpy._ext import spans as kernels
 from scarfpy.data.ragged import offsets_of
+from scarfpy.data.types import Array
 from scarfpy.features.ngrams import expected_ngrams, stream_ngrams
-from scarfpy.features.protocol import Block, Features, Observations, compact
+from scarfpy.features.protocol import Block, Features, Observations
 
 KINDS = ("ca", "fa", "fr")
 
@@ -18,23 +19,24 @@ class Expectation:
     order: int
 
     def __call__(self, evidence: Observations) -> Features:
-        spans, variants = evidence.spans(self.stream), evidence.pronunciations(self.stream)
-        ids: dict[str, int] = {}
-        table = stream_ngrams(spans.stream.units, self.order, ids)
-        expected = [expected_ngrams(v, self.order) for v in variants]
-        flat = [ids.setdefault(gram, len(ids)) for grams in expected for gram in grams]
-        known = np.array([bool(v) for v in variants])
+        spans, spelled = evidence.spans(self.stream), evidence.spelled(self.stream)
+        if self.order == 1:
+            grams, table = spelled.units, spelled.heard[None]
+            expected = kernels.expected_units(*spelled[2:], len(grams))
+        else:
+            ids: dict[str, int] = {}
+            table = stream_ngrams(spans.stream.units, self.order, ids)
+            expected, grams = self._expected(evidence, ids), list(ids)
         offsets, codes = kernels.expectation(
-            np.where(known[spans.word], spans.word, -1),
-            spans.first,
-            spans.last,
-            table,
-            len(ids),
-            offsets_of([len(grams) for grams in expected]),
-            np.array(flat, np.int32),
-            np.array([always for grams in expected for always in grams.values()], np.uint8),
+            spans.word, spans.first, spans.last, table, len(grams), spelled.word_offsets, *expected
         )
-        used, columns = compact(codes, 3 * len(ids))
-        grams = list(ids)
-        names = [f"{self.stream}.{KINDS[code % 3]}:{grams[code // 3]}" for code in used]
-        return Features(blocks=[Block(names, spans.row, offsets, columns)])
+        names = kernels.named(codes, [f"{self.stream}.{kind}:" for kind in KINDS], grams)
+        return Features(blocks=[Block(names, spans.row, offsets, codes)])
+
+    def _expected(self, evidence: Observations, ids: dict[str, int]) -> tuple[Array, Array, Array]:
+        by_word = [expected_ngrams(v, self.order) for v in evidence.pronunciations(self.stream)]
+        return (
+            offsets_of([len(grams) for grams in by_word]),
+            kernels.number([gram for grams in by_word for gram in grams], ids),
+            np.array([always for grams in by_word for always in grams.values()], np.uint8),
+        )

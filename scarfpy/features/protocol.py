@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scarfpy.data.lattice import Segments, distinct_rows
-from scarfpy.data.lexicon import Lexicon, Pronunciation
+from scarfpy._ext import spans as kernels
+from scarfpy.data.lattice import Segments
+from scarfpy.data.lexicon import Lexicon, Pronunciation, dictionary_of
+from scarfpy.data.ragged import offsets_of
 from scarfpy.data.stream import Stream
 from scarfpy.data.types import Array
 from scarfpy.data.utterance import Utterance
@@ -53,6 +55,20 @@ class Spans(NamedTuple):
     row: Array
 
 
+class Spelled(NamedTuple):
+    """A stream's events, and the pronunciations of a lattice's words, as indices into `units`.
+
+    Word w has pronunciations `word_offsets[w] .. word_offsets[w + 1] - 1`, and pronunciation p is
+    `said[unit_offsets[p]:unit_offsets[p + 1]]`. `said` ends in one spare element.
+    """
+
+    units: list[str]
+    heard: Array
+    word_offsets: Array
+    unit_offsets: Array
+    said: Array
+
+
 class Observations:
     """One utterance as generators see it: `utterance`, `segments`, `is_word` and `lexicons`."""
 
@@ -70,6 +86,7 @@ class Observations:
         self._has_features: Array | None = None
         self._segments: Segments | None = None
         self._spans: dict[str, Spans] = {}
+        self._spelled: dict[str, Spelled] = {}
 
     @property
     def has_features(self) -> Array:
@@ -87,6 +104,11 @@ class Observations:
 
     def events(self, stream: Stream | None, name: str) -> tuple[Array, Array]:
         """For each arc, its first event and the one after its last."""
+        lattice, times = self.utterance.lattice, self.require(stream, name).times
+        return times.searchsorted(lattice.start), times.searchsorted(lattice.end + 1)
+
+    def require(self, stream: Stream | None, name: str) -> Stream:
+        """The stream, if the utterance has it and the lattice has times to meet it with."""
         lattice = self.utterance.lattice
         if stream is None:
             raise UtteranceError(lattice.id, f"it is missing from {name}; add it there")
@@ -96,16 +118,35 @@ class Observations:
                 f"the lattice has no times, which the features of {name} need; leave that input "
                 "out, or write the lattices with times (in Kaldi, by lattice-align-words)",
             )
-        return stream.times.searchsorted(lattice.start), stream.times.searchsorted(lattice.end + 1)
+        return stream
 
     def spans(self, name: str) -> Spans:
         if name not in self._spans:
-            first, last = self.events(self.utterance.streams.get(name), f"the stream '{name}'")
-            word = np.where(self.has_features, self.utterance.lattice.word, -1)
-            arcs, row = distinct_rows(word, first, last)
-            word, first, last = (column[arcs].astype(np.int32) for column in (word, first, last))
-            self._spans[name] = Spans(self.utterance.streams[name], word, first, last, row)
+            lattice = self.utterance.lattice
+            stream = self.require(self.utterance.streams.get(name), f"the stream '{name}'")
+            arcs = lattice.word, lattice.start, lattice.end, self.is_word
+            self._spans[name] = Spans(stream, *kernels.distinct_spans(*arcs, stream.times))
         return self._spans[name]
+
+    def spelled(self, name: str) -> Spelled:
+        """What `pronunciations` gives, and the stream's units, in the form of the kernels."""
+        if name not in self._spelled:
+            ids: dict[str, int] = {}
+            if (dictionary := dictionary_of(self.lexicons.get(name))) is not None:
+                kernels.number(dictionary.units, ids)
+                arrays = dictionary.encode(tuple(self.utterance.lattice.words), self.is_word)
+            else:
+                by_word = self.pronunciations(name)
+                variants = [units for listed in by_word for units in listed]
+                said = kernels.number([unit for units in variants for unit in units], ids)
+                arrays = (
+                    offsets_of([len(listed) for listed in by_word]),
+                    offsets_of([len(units) for units in variants]),
+                    np.append(said, np.int32(0)),
+                )
+            heard = kernels.number(self.spans(name).stream.units, ids)
+            self._spelled[name] = Spelled(list(ids), heard, *arrays)
+        return self._spelled[name]
 
     def pronunciations(self, name: str) -> list[tuple[Pronunciation, ...]]:
         """For each of the lattice's `words`; none for a word that the stream's dictionary lacks."""

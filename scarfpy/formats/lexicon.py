@@ -8,12 +8,13 @@ import logging
 import re
 from collections.abc import Iterator
 
-from scarfpy.data.lexicon import Lexicon, Pronunciation
+from scarfpy._ext.dictionary import Dictionary
+from scarfpy.data.lexicon import Lexicon, Pronunciation, lexicon_of
 from scarfpy.data.types import PathLike
 from scarfpy.data.words import NON_WORDS, strip_variant
 from scarfpy.errors import ScarfError
 from scarfpy.formats.common.output import write_text
-from scarfpy.formats.common.text import from_bytes, read_lines, split_fields
+from scarfpy.formats.common.text import from_bytes, read_chunks, read_lines, split_fields
 from scarfpy.formats.transcripts import sniff
 
 log = logging.getLogger(__name__)
@@ -32,6 +33,9 @@ def read_lexicon(path: PathLike) -> Lexicon:
     format = sniff.format_of(path)
     if not format.loose and format.name != "empty":
         raise sniff.wrong_kind(path, format.name, "a dictionary of `word unit ...` lines")
+    plain = Dictionary(b"".join(read_chunks(path)))
+    if plain.is_plain and not any(map(_may_be_no_unit, plain.units)):
+        return lexicon_of(plain)
     entries = _without_numbers(_without_comments(list(_entries(path))))
     bare = [word for word, units in entries if not units and word not in NON_WORDS]
     if 2 * len(bare) > len(entries) or not entries:
@@ -60,6 +64,10 @@ def looks_like_lexicon(path: PathLike) -> bool:
     numbered = sum(len(word) > 2 and bool(re.search(r"\d", word)) for word in words)
     short = sum(len(unit.rstrip("0123456789").partition("_")[0]) <= 3 for unit in units)
     return bool(units) and 2 * numbered < len(words) and short > 0.85 * len(units)
+
+
+def _may_be_no_unit(field: str) -> bool:
+    return field[0] == "[" or "#" in field or _NUMBER.fullmatch(field) is not None
 
 
 def _entries(path: PathLike, limit: int | None = None) -> Iterator[Entry]:

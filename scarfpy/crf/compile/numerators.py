@@ -10,8 +10,9 @@ from typing import cast
 import numpy as np
 
 from scarfpy._ext import topology
-from scarfpy.data.alignment import closest_words
-from scarfpy.data.lattice import Lattice
+from scarfpy._ext.spans import look_up
+from scarfpy.data.alignment import closest_pairs
+from scarfpy.data.lattice import Arcs, Lattice, assemble, word_ids
 from scarfpy.data.types import Array
 from scarfpy.data.utterance import Utterance
 from scarfpy.data.words import NonWords, spoken_words
@@ -39,42 +40,29 @@ def numerator(utterance: Utterance, mode: str, non_words: NonWords) -> Lattice |
 def closest(lattice: Lattice, words: Sequence[str], non_words: NonWords) -> Lattice:
     """The paths of the word sequence nearest to `words`; of equals, that with the best `am`."""
     prefer = lattice.annotations.get("am")
-    nearest, _ = closest_words(lattice, words, non_words=non_words, prefer=prefer)
-    return cast(Lattice, spelling(lattice, nearest, non_words))
+    arcs = closest_pairs(lattice, spoken_words(words, non_words), non_words, prefer)[:, 0]
+    return cast(Lattice, _spelling(lattice, lattice.word[arcs[arcs >= 0]], non_words))
 
 
 def spelling(lattice: Lattice, words: Sequence[str], non_words: NonWords) -> Lattice | None:
     """The paths whose real words are `words`."""
-    ids = {word: i for i, word in enumerate(lattice.words)}
-    if not all(word in ids for word in words):
-        return None
-    labels = np.where(non_words.mask(lattice.words)[lattice.word], lattice.word, -1)
-    text = np.array([ids[word] for word in words], np.int32)
-    link, before = topology.spell(lattice.source, lattice.target, labels, text).T
+    text = look_up(words, word_ids(lattice), -1)
+    return None if (text < 0).any() else _spelling(lattice, text, non_words)
+
+
+def _spelling(lattice: Lattice, text: Array, non_words: NonWords) -> Lattice | None:
+    labels = np.where(non_words.mask(lattice.words).take(lattice.word), lattice.word, -1)
+    link, source, target = topology.spell(lattice.source, lattice.target, labels, text)
     if len(link) == 0:
         return None
-    width = len(words) + 1
-    source = lattice.source[link].astype(np.int64) * width + before
-    target = lattice.target[link].astype(np.int64) * width + before + (labels[link] >= 0)
-    states = np.unique(np.concatenate([source, target]), return_inverse=True)[1]
-    return _copy(lattice, link, states[: len(link)], states[len(link) :], int(states.max()))
+    start = np.ones(len(link), np.int32)
+    values = {"link": link.astype(np.float64)}
+    arcs = Arcs(lattice.word.take(link), source, target, start, start - 1, values)
+    return assemble(lattice.id, lattice.words, arcs, 0, int(target.max()), timed=False)
 
 
 def links_of(numerator: Lattice) -> Array:
     return numerator.annotations["link"].astype(np.int32)
-
-
-def _copy(lattice: Lattice, link: Array, source: Array, target: Array, final: int) -> Lattice:
-    return Lattice.from_arcs(
-        lattice.id,
-        lattice.words,
-        word=lattice.word[link],
-        source=source,
-        target=target,
-        annotations={"link": link},
-        initial=0,
-        finals=[final],
-    )
 
 
 Label = tuple[str, int, int] | None
@@ -133,7 +121,16 @@ def _given(utterance: Utterance, non_words: NonWords) -> Lattice:
     result, used = None, set()
     if any(row[2] == 1 for row in rows):
         links, sources, targets = np.array(rows).T
-        result = _copy(lattice, links, sources, targets, 1)
+        result = Lattice.from_arcs(
+            lattice.id,
+            lattice.words,
+            word=lattice.word[links],
+            source=sources,
+            target=targets,
+            annotations={"link": links},
+            initial=0,
+            finals=[1],
+        )
         used = {ours[link] for link in links_of(result).tolist()}
     outside = [label for label in theirs if label is not None and label not in used]
     if result is None or outside:

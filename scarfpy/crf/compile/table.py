@@ -5,11 +5,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from scarfpy._ext.search import Matrix
+from scarfpy._ext.spans import gather, number
 from scarfpy.crf.weights import Layout
 from scarfpy.data.lattice import distinct_rows
-from scarfpy.data.ragged import offsets_of, ranges
+from scarfpy.data.ragged import offsets_of
 from scarfpy.data.types import Array
-from scarfpy.features.protocol import Features
+from scarfpy.features.protocol import Block, Features
 
 Rows = tuple[Array, Array, Array, Array | None]
 """A sparse block: the row of each item, row offsets, columns, and values (None for all ones)."""
@@ -22,10 +23,10 @@ def matrix_of(features: Features, n_items: int, layout: Layout) -> Matrix:
     """One utterance's features as they are, in the model's columns."""
     dense = [np.ascontiguousarray(values, np.float64) for values in features.dense.values()]
     blocks = [
-        (b.row, b.offsets, np.array(layout.columns(b.names), np.int32).take(b.columns), b.values)
+        (b.row, b.offsets, layout.columns(b.names).take(b.columns), b.values)
         for b in features.blocks
     ]
-    return Matrix(n_items, dense, layout.columns(features.dense), blocks)
+    return Matrix(n_items, dense, layout.columns(features.dense).tolist(), blocks)
 
 
 class Table:
@@ -52,23 +53,17 @@ class Table:
         dense, begin = np.zeros((len(wide), sum(sizes))), 0
         ones, valued = [], []
         for part, size in zip(parts, sizes, strict=True):
-            blocks: list[Rows] = [
-                (b.row, b.offsets, _ids(b.names, index)[b.columns], b.values) for b in part.blocks
-            ]
-            narrow = {name: values for name, values in part.dense.items() if name not in wide}
-            if narrow:
-                matrix = np.column_stack(list(narrow.values()))
-                item, column = np.nonzero(matrix)
-                offsets = offsets_of(np.bincount(item, minlength=size))
-                columns = _ids(list(narrow), index)[column]
-                blocks.append((np.arange(size), offsets, columns, matrix[item, column]))
+            blocks = list(part.blocks)
+            if narrow := {name: values for name, values in part.dense.items() if name not in wide}:
+                blocks.append(_sparse(narrow, size))
+            ids = [(block, number(block.names, index)) for block in blocks]
             for i, name in enumerate(wide):
                 dense[i, begin : begin + size] = part.dense.get(name, 0)
-            ones.append(_side_by_side([b for b in blocks if b[3] is None], size))
-            valued.append(_side_by_side([b for b in blocks if b[3] is not None], size))
+            ones.append(_side_by_side([pair for pair in ids if pair[0].values is None], size))
+            valued.append(_side_by_side([pair for pair in ids if pair[0].values is not None], size))
             begin += size
         joined = [_end_to_end(ones), _end_to_end(valued)]
-        return cls(dense, _ids(wide, index), [block for block in joined if len(block[2])])
+        return cls(dense, number(wide, index), [block for block in joined if len(block[2])])
 
     def renumbered(self, ids: Array) -> "Table":
         """With column c as `ids[c]`, or gone where that is -1; and tuned for many products."""
@@ -115,28 +110,32 @@ class Table:
         return cls(arrays[f"{prefix}.dense"], arrays[f"{prefix}.dense_columns"], blocks)
 
 
-def _ids(names: Sequence[str], index: dict[str, int]) -> Array:
-    return np.array([index.setdefault(name, len(index)) for name in names], np.int32)
+def _sparse(columns: Mapping[str, Array], size: int) -> Block:
+    matrix = np.array(list(columns.values()), np.float64).T
+    item, column = np.nonzero(matrix)
+    offsets = offsets_of(np.bincount(item, minlength=size))
+    row = np.arange(size, dtype=np.int32)
+    return Block(list(columns), row, offsets, column.astype(np.int32), matrix[item, column])
 
 
-def _entries(offsets: Array, rows: Array) -> tuple[Array, Array]:
-    """The lengths of these rows, and the places of their entries in that order."""
-    lengths = offsets[rows + 1] - offsets[rows]
-    return lengths, ranges(offsets[rows], lengths)
-
-
-def _side_by_side(blocks: Sequence[Rows], size: int) -> Rows:
+def _side_by_side(blocks: Sequence[tuple[Block, Array]], size: int) -> Rows:
+    """From blocks, each with the ids of its names."""
     if not blocks:
         return np.zeros(size, np.int32), np.zeros(2, np.int32), np.zeros(0, np.int32), None
-    items, row = distinct_rows(*(block[0] for block in blocks))
-    taken = [_entries(block[1], block[0][items]) for block in blocks]
-    owners = np.concatenate([np.repeat(np.arange(len(items)), lengths) for lengths, _ in taken])
-    order = np.argsort(owners, kind="stable")
-    pairs = [(block, places) for block, (_, places) in zip(blocks, taken, strict=True)]
-    columns = np.concatenate([block[2][places] for block, places in pairs])[order]
-    values = [block[3][places] for block, places in pairs if block[3] is not None]
-    offsets = offsets_of(np.bincount(owners, minlength=len(items)))
-    return row, offsets, columns, np.concatenate(values)[order] if values else None
+    items, row = distinct_rows(*{id(block.row): block.row for block, _ in blocks}.values())
+    parts = [
+        (_narrow(b.row.take(items)), _narrow(b.offsets), _narrow(b.columns), _wide(b.values), ids)
+        for b, ids in blocks
+    ]
+    return row, *gather(parts, len(items))
+
+
+def _narrow(indices: Array) -> Array:
+    return np.ascontiguousarray(indices, np.int32)
+
+
+def _wide(values: Array | None) -> Array | None:
+    return None if values is None else np.ascontiguousarray(values, np.float64)
 
 
 def _end_to_end(blocks: Sequence[Rows]) -> Rows:
@@ -152,13 +151,11 @@ def _end_to_end(blocks: Sequence[Rows]) -> Rows:
 
 def _renumbered(block: Rows, ids: Array) -> Rows:
     row, offsets, columns, values = block
-    kept = ids[columns] >= 0
-    offsets = offsets_of(kept)[offsets]
+    kept = ids.take(columns) >= 0
+    lengths = np.diff(offsets if kept.all() else offsets_of(kept)[offsets])
     # With rows in order of length, the processor predicts where each one ends.
-    order = np.argsort(np.diff(offsets), kind="stable")
+    short = lengths.astype(np.uint16) if lengths.max() < 2**16 else lengths  # sorted by radix
+    order = np.argsort(short, kind="stable").astype(np.int32)
     rank = np.empty(len(order), np.int32)
     rank[order] = np.arange(len(order))
-    lengths, places = _entries(offsets, order)
-    places = np.flatnonzero(kept)[places]
-    values = None if values is None else values[places]
-    return rank[row], offsets_of(lengths), ids[columns[places]], values
+    return rank.take(row), *gather([(order, offsets, columns, values, ids)], len(order))

@@ -116,7 +116,7 @@ def _by_group(
         values, counts = np.zeros(layout.width), np.bincount(items, minlength=count)
         matrix_of(features, count, layout).add_counts(counts.astype(np.float64), 1.0, values)
         names = dict.fromkeys(chain(features.dense, *(block.names for block in features.blocks)))
-        parts = (values * weights)[np.array(layout.columns(names), np.intp)].tolist()
+        parts = (values * weights)[layout.columns(names)].tolist()
         for name, value in zip(names, parts, strict=True):
             if value:
                 groups[group_of(name)] = groups.get(group_of(name), 0) + value
