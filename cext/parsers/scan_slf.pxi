@@ -130,3 +130,52 @@ cdef list slf_header_line(Cursor cursor):
         else:
             raise cursor.wrong("name=value")
     return fields
+
+
+def slf_links(columns, double frame_shift):
+    """From the columns I, t, S, E and W: the links' rows source, target, start and end; each node's
+    frame; W as integers; and the one node that no link enters and the one that none leaves, or -1.
+
+    None unless nodes are numbered in order, no value is missing or out of range, the times look
+    like seconds, and no link runs backwards.
+    """
+    cdef const double[::1] node, time, source, target, word
+    node, time, source, target, word = columns
+    cdef Py_ssize_t n_nodes = node.shape[0], n_links = source.shape[0], i
+    cdef int32_t a, b, initial = -1, final = -1, n_initial = 0, n_final = 0
+    cdef double latest = 0
+    cdef bint whole = True
+    if time.shape[0] != n_nodes or target.shape[0] != n_links:
+        return None
+    by_link, by_node = np.empty((4, n_links), np.int32), np.zeros((2, n_nodes), np.int32)
+    words = np.empty(word.shape[0], np.int32)
+    cdef int32_t[:, ::1] link = by_link, frame = by_node  # row 1: 1 if left, plus 2 if entered
+    cdef int32_t[::1] label = words
+    for i in range(n_nodes):
+        if node[i] != i or not 0 <= time[i] < (MAX_WHOLE - 2) * frame_shift:
+            return None
+        frame[0, i] = <int32_t>(time[i] / frame_shift + (0.5 + 1e-6))  # as `to_frames`
+        latest, whole = max(latest, time[i]), whole and is_whole(time[i])
+    if latest == 0 or (whole and latest >= 50):
+        return None
+    for i in range(word.shape[0]):
+        if not is_whole(word[i]):
+            return None
+        label[i] = <int32_t>word[i]
+    for i in range(n_links):
+        if not (0 <= source[i] < n_nodes and 0 <= target[i] < n_nodes):
+            return None
+        a, b = <int32_t>source[i], <int32_t>target[i]
+        if a != source[i] or b != target[i] or frame[0, b] < frame[0, a]:
+            return None
+        link[0, i], link[1, i], link[2, i], link[3, i] = a, b, frame[0, a] + 1, frame[0, b]
+        frame[1, a] |= 1
+        frame[1, b] |= 2
+    for i in range(n_nodes):
+        if frame[1, i] == 1:
+            initial, n_initial = i, n_initial + 1
+        elif frame[1, i] == 2:
+            final, n_final = i, n_final + 1
+    if n_initial != 1 or n_final != 1:
+        initial = final = -1
+    return by_link, by_node[0], words, (initial, final)

@@ -105,7 +105,7 @@ class Lattice:
         count = len(words) if word is None else np.size(word)
         if count == 0:
             raise UtteranceError(id, "the lattice has no arcs; decode it again or leave it out")
-        table, labels = _label_table(id, words, word, count)
+        table, labels = label_table(id, words, word, count)
         timed, time_only = start is not None, source is None
         if time_only and not timed:
             raise UtteranceError(id, "a lattice needs times or states; give one or both")
@@ -232,9 +232,10 @@ def _is_column(array: Array, dtype: type, shape: tuple[int]) -> bool:
     )
 
 
-def _label_table(
+def label_table(
     id: str, words: Sequence[str], word: ArrayLike | None, count: int
 ) -> tuple[dict[str, int], Array]:
+    """The distinct words without their variant marks, and each label's index among them."""
     table = dict(zip(words, range(len(words)), strict=True))
     if len(table) == len(words) and ")" not in "".join(words):
         labels = np.arange(len(words))

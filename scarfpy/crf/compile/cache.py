@@ -1,9 +1,13 @@
 """Composed graphs kept between runs, under a hash of all that they depend on."""
 
+import errno
 import hashlib
 import json
 import logging
-from collections.abc import Callable, Sequence
+import os
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -46,5 +50,28 @@ def cached(folder: PathLike, key: str, make: Callable[[], Entry]) -> Entry:
             pass
         log.warning("%s is damaged or stale; composing those graphs again", path)
     meta, arrays = make()
-    save_arrays(path, KIND, VERSION, meta | {"key": key}, arrays)
+    with writing_in(folder):
+        save_arrays(path, KIND, VERSION, meta | {"key": key}, arrays)
     return meta, arrays
+
+
+@contextmanager
+def writing_in(folder: PathLike | None) -> Iterator[None]:
+    """Make the cache's folder, and name it, or the temporary one, if writing there fails."""
+    try:
+        if folder is not None:
+            os.makedirs(folder, exist_ok=True)
+        yield
+    except (OSError, ScarfError) as error:
+        cause = error if isinstance(error, OSError) else error.__cause__
+        if not isinstance(cause, OSError):
+            raise
+        if folder is None:
+            place = f"the temporary folder {tempfile.tempdir or ''} (TMPDIR)"
+        else:
+            place = f"the cache folder {folder} (--cache)"
+        full = cause.errno in (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", 0))
+        raise ScarfError(
+            f"cannot write the compiled corpus in {place}: {cause.strerror}; "
+            f"{'free some space there, or ' * full}give --cache another folder"
+        ) from error

@@ -1,5 +1,8 @@
 """From utterances to shards."""
 
+import hashlib
+import json
+import zlib
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,7 +15,7 @@ from scarfpy.crf.compile.augment import augment, merge
 from scarfpy.crf.compile.cache import Entry, cached, content_key
 from scarfpy.crf.compile.graph import Grammar, Graphs
 from scarfpy.crf.compile.risks import link_risks
-from scarfpy.crf.compile.shard import Shard, pack
+from scarfpy.crf.compile.shard import Handover, Shard, pack
 from scarfpy.crf.compile.table import Table
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.lexicon import Lexicon
@@ -29,11 +32,15 @@ SHARD_VALUES = 2**20
 Both are fixed, so that sums do not depend on who computes them."""
 
 
+def size_of(utterance: Utterance) -> int:
+    return utterance.lattice.n_arcs * (1 + len(utterance.lattice.annotations))
+
+
 def in_shards(utterances: Iterable[Utterance]) -> Iterator[list[Utterance]]:
     batch, values = [], 0
     for utterance in utterances:
         batch.append(utterance)
-        values += utterance.lattice.n_arcs * (1 + len(utterance.lattice.annotations))
+        values += size_of(utterance)
         if len(batch) == SHARD_SIZE or values >= SHARD_VALUES:
             yield batch
             batch, values = [], 0
@@ -56,10 +63,12 @@ class Summary:
     extremes: dict[str, float] = field(default_factory=dict)
     annotations: Counter[str] = field(default_factory=Counter)
     """In how many utterances each is ever nonzero."""
+    digest: bytes = b""
+    """Of the features, the LM scores, the graphs' shape and the transcripts."""
 
 
 class Draft(NamedTuple):
-    shard: Shard | None
+    shard: Shard | Handover | None
     summary: Summary
 
 
@@ -85,6 +94,12 @@ class Compiler:
     risk: str | None = None
     prune: Callable[[Utterance], Utterance] | None = None
     cache: PathLike | None = None
+
+    @property
+    def may_fork(self) -> bool:
+        """Whether all generators are built in. A user's may keep state, or use other threads."""
+        modules = (str(getattr(generator, "__module__", "")) for generator in self.generators)
+        return all(module.startswith(("scarfpy.features.", "scarfpy.crf.")) for module in modules)
 
     def evidence(self, utterance: Utterance) -> Observations:
         if self.prune is not None:
@@ -114,8 +129,8 @@ class Compiler:
         by_link = {"risk": link_risks(evidence, numerator, self.risk)} if self.risk else {}
         return Example(evidence, self.features(evidence), numerator, by_link)
 
-    def draft(self, utterances: Sequence[Utterance]) -> Draft:
-        """Compile a batch, and keep the result on disk."""
+    def draft(self, utterances: Sequence[Utterance], hand_over: bool = False) -> Draft:
+        """Compile a batch, and keep the result on disk, for this process or for its parent."""
         summary, examples = Summary(), []
         for utterance in utterances:
             try:
@@ -129,7 +144,7 @@ class Compiler:
         if shard is None:
             return Draft(None, summary)
         _summarise(shard, examples, summary)
-        return Draft(shard.on_disk(self.cache), summary)
+        return Draft((shard.handed_over if hand_over else shard.on_disk)(self.cache), summary)
 
     def shard(
         self, examples: Sequence[Example], failures: list[UtteranceError]
@@ -182,6 +197,14 @@ class Compiler:
 
 def _summarise(shard: Shard, examples: Sequence[Example], summary: Summary) -> None:
     summary.used, summary.arcs, summary.nbytes = len(examples), len(shard.den.arcs), shard.nbytes
+    texts = [example.evidence.utterance.text for example in examples]
+    said = [text.split() if isinstance(text, str) else list(text or ()) for text in texts]
+    # The graphs' arcs follow from their links and LM scores, and are half of all the bytes.
+    arrays = {k: np.ascontiguousarray(v) for k, v in shard.arrays.items() if k[-5:] != ".arcs"}
+    checksums = {
+        name: zlib.crc32(array.reshape(-1).view(np.uint8).data) for name, array in arrays.items()
+    }
+    summary.digest = hashlib.sha256(json.dumps([said, checksums], sort_keys=True).encode()).digest()
     if shard.num is None:
         return
     names = shard.names

@@ -1,16 +1,24 @@
 """A few utterances compiled for training: flat arrays that can live in a memory-mapped file."""
 
+import math
 import os
 import tempfile
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import IO, Any
 
 import numpy as np
 
+from scarfpy._ext import mapping
+from scarfpy.crf.compile.cache import writing_in
 from scarfpy.crf.compile.graph import Graphs
 from scarfpy.crf.compile.table import Table
 from scarfpy.data.types import Array, PathLike
-from scarfpy.formats.common.arrayfile import load_arrays, save_arrays
+
+Places = dict[str, tuple[str, tuple[int, ...], int]]
+"""Each array's type, shape and offset in a file."""
+
+_ALIGN = 64
 
 
 def pack(strings: Sequence[str]) -> Array:
@@ -62,9 +70,52 @@ class Shard:
 
     def on_disk(self, folder: PathLike | None) -> "Shard":
         """The same, mapped from a file that has no name and so goes when the shard does."""
-        if folder is not None:
-            os.makedirs(folder, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix="scarfpy-", dir=folder) as place:
-            path = os.path.join(place, "shard")
-            save_arrays(path, "shard", 1, {}, self.arrays)
-            return Shard(load_arrays(path, "shard", 1, verify=False).arrays)
+        with writing_in(folder), tempfile.TemporaryFile(prefix="scarfpy-", dir=folder) as file:
+            return _mapped(file, _write(file, self.arrays))
+
+    def handed_over(self, folder: PathLike | None) -> "Handover":
+        """As `on_disk`, for another process of this machine."""
+        with writing_in(folder):
+            descriptor, path = tempfile.mkstemp(prefix="scarfpy-", dir=folder)
+            try:
+                with open(descriptor, "wb") as file:
+                    return Handover(path, _write(file, self.arrays))
+            except BaseException:
+                os.unlink(path)
+                raise
+
+
+@dataclass(frozen=True)
+class Handover:
+    """A shard in a file. It arrives in the other process as the shard, and the file's name goes."""
+
+    path: str
+    places: Places
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _take_over, (self.path, self.places)
+
+
+def _take_over(path: str, places: Places) -> Shard:
+    with open(path, "rb") as file:
+        os.unlink(path)
+        return _mapped(file, places)
+
+
+def _write(file: IO[bytes], arrays: Mapping[str, Array]) -> Places:
+    places, size = {}, 0
+    for name, array in arrays.items():
+        places[name] = array.dtype.str, array.shape, size
+        size += file.write(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
+        size += file.write(bytes(-size % _ALIGN))
+    file.flush()
+    return places
+
+
+def _mapped(file: IO[bytes], places: Places) -> Shard:
+    body = memoryview(mapping.Mapping(file.fileno(), os.fstat(file.fileno()).st_size))
+    arrays = {
+        name: np.frombuffer(body, dtype, math.prod(shape), offset).reshape(shape)
+        for name, (dtype, shape, offset) in places.items()
+    }
+    return Shard(arrays)

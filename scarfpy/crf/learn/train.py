@@ -83,7 +83,8 @@ def train(utterances: Iterable[Utterance], **keywords: Any) -> Model:
     stored = _to_store(reading, recipe, plan, data, progress.tuned)
     model = Model(weights, asdict(stored), list(progress.history))
     decoder = Decoder(model, kept, lms, lexicons, recipe.generators, max_arcs=settings.max_arcs)
-    return replace(model, settings=asdict(replace(stored, calibration=calibrate(decoder, kept))))
+    calibration = calibrate(decoder, kept, settings.threads)
+    return replace(model, settings=asdict(replace(stored, calibration=calibration)))
 
 
 def _plan(settings: Settings) -> Plan:

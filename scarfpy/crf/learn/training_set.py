@@ -1,10 +1,12 @@
 """A corpus compiled into shards that the workers hold."""
 
+import hashlib
 import logging
 import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -77,16 +79,20 @@ class Compiled:
         self.workers, self.folder, self.on_error = workers, compiler.cache, on_error
         self.used = self.unreachable = self.arcs = self.nbytes = 0
         self.annotations: Counter[str] = Counter()
+        self.digest = ""
+        """Changes with anything that was compiled, the transcripts included."""
         self._restricted = False
         self._names: set[str] = set()
         self._spreads: dict[str, list[float]] = {}
         self._extremes: dict[str, float] = {}
         batches = in_shards(progress(utterances, "compiling"))
-        self.held = workers.hold(compiler.draft, batches, self._add)
+        forked = partial(compiler.draft, hand_over=True) if compiler.may_fork else None
+        self.held = workers.hold(compiler.draft, batches, self._add, forked)
 
     def _add(self, summary: Summary) -> None:
         for failure in summary.failures:
             report(failure, self.on_error)
+        self.digest = hashlib.sha256(self.digest.encode() + summary.digest).hexdigest()
         self.used += summary.used
         self.unreachable += summary.unreachable
         self.arcs += summary.arcs

@@ -21,6 +21,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _CONNECT_SECONDS = 10
+_CHECK_SECONDS = 3
 _WORKER_SECONDS = 30  # workers started beside the scheduler take a while to register
 
 
@@ -72,11 +73,7 @@ class Cluster:
             raise ScarfError(
                 f"no Dask scheduler answers at {address} ({error}); start one, or use --threads"
             ) from error
-        if not self._client.nthreads():
-            log.info("waiting up to %d s for a Dask worker", _WORKER_SECONDS)
-            with suppress(TimeoutError):
-                self._client.wait_for_workers(1, _WORKER_SECONDS)
-        self._slots = sum(self._client.nthreads().values())
+        self._address, self._slots = address, self._count_slots(logging.INFO)
         if not self._slots:
             self.close()
             raise ScarfError(f"the Dask cluster at {address} has no workers; start some")
@@ -97,10 +94,30 @@ class Cluster:
             return self._submit(_same, _Box(job))
 
     def _result(self, future: Any) -> Any:
+        """Dask would wait for ever for a worker to run the task on."""
         try:
-            return future.result()
-        except (self._dask.KilledWorker, self._dask.client.CancelledError) as error:
+            while True:
+                with suppress(TimeoutError):
+                    return future.result(_CHECK_SECONDS)
+                if future.done():
+                    return future.result()
+                if not self._count_slots(logging.WARNING):
+                    raise ScarfError(
+                        f"the Dask cluster at {self._address} has lost all its workers; start "
+                        "some, and run again"
+                    )
+        except (self._dask.KilledWorker, self._dask.client.CancelledError, OSError) as error:
+            if future.status == "error" and isinstance(error, OSError):
+                raise  # the task's own
             raise ScarfError(f"the Dask cluster gave up ({error}); see its logs") from error
+
+    def _count_slots(self, level: int) -> int:
+        """The workers' threads. If there are none, some may be about to start."""
+        if not self._client.nthreads():
+            log.log(level, "the Dask cluster has no workers; waiting up to %d s", _WORKER_SECONDS)
+            with suppress(TimeoutError):
+                self._client.wait_for_workers(1, _WORKER_SECONDS)
+        return sum(self._client.nthreads().values())
 
     def _in_order(self, futures: Iterable[Any]) -> Iterator[Any]:
         pending: deque[Any] = deque()
@@ -111,12 +128,18 @@ class Cluster:
         while pending:
             yield self._result(pending.popleft())
 
-    def stream(self, job: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+    def stream(
+        self, job: Callable[[T], R], items: Iterable[T], forked: object = None
+    ) -> Iterator[R]:
         shared = self._share(job)
         return self._in_order(self._submit(_apply, shared, _Box(item)) for item in items)
 
     def hold(
-        self, job: Callable[[Any], tuple[Any, R]], items: Iterable[Any], tell: Callable[[R], None]
+        self,
+        job: Callable[[Any], tuple[Any, R]],
+        items: Iterable[Any],
+        tell: Callable[[R], None],
+        forked: object = None,
     ) -> list[Any]:
         shared, parcels = self._share(job), []
 

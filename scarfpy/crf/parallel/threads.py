@@ -1,17 +1,30 @@
-"""Sharing shards among threads."""
+"""Sharing shards among the cores of this machine."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
+from itertools import chain, islice
 from typing import Any, TypeVar
 
 from scarfpy.cores import count_cores
-from scarfpy.crf.parallel.workers import FAN_IN, Sparse, add_all, add_sparse, batched, tree_sum
+from scarfpy.crf.parallel.forks import THREAD_NAME, start_forks, stream_through
+from scarfpy.crf.parallel.workers import (
+    FAN_IN,
+    Sparse,
+    add_all,
+    add_sparse,
+    batched,
+    in_order,
+    tree_sum,
+)
 from scarfpy.data.types import Array
 from scarfpy.errors import ScarfError
 
 T = TypeVar("T")
 R = TypeVar("R")
+
+FEWEST_TO_FORK = 4
+"""Fewer items than this do not repay the start of other processes."""
 
 _WINDOW = FAN_IN**2 * 4  # shards whose gradients are held at once
 
@@ -21,37 +34,43 @@ class Threads:
         if count is not None and count < 1:
             raise ScarfError(f"the number of threads must be at least 1, not {count}")
         self.count = count or count_cores()
-        self._pool = ThreadPoolExecutor(self.count)
+        self._pool = ThreadPoolExecutor(self.count, THREAD_NAME)
 
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)
 
-    def stream(self, job: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
-        if self.count == 1:
-            yield from map(job, items)
-            return
-        pending: deque[Future[R]] = deque()
-        for item in items:
-            pending.append(self._pool.submit(job, item))
-            if len(pending) > self.count:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
+    def stream(
+        self, job: Callable[[T], R], items: Iterable[T], forked: Callable[[T], Any] | None = None
+    ) -> Iterator[R]:
+        rest = iter(items)
+        first = list(islice(rest, max(self.count, FEWEST_TO_FORK) if self.count > 1 else 0))
+        count, pool = min(self.count, len(first)), None
+        if forked is not None and len(first) >= FEWEST_TO_FORK:
+            pool = start_forks(forked, count)
+        everything = chain(_popped(first), rest)
+        if pool is not None:
+            yield from stream_through(pool, everything, count + 1)
+        elif count > 1:
+            yield from in_order(self._pool, job, everything, count)
+        else:
+            yield from map(job, everything)
 
     def hold(
-        self, job: Callable[[Any], tuple[Any, R]], items: Iterable[Any], tell: Callable[[R], None]
+        self,
+        job: Callable[[Any], tuple[Any, R]],
+        items: Iterable[Any],
+        tell: Callable[[R], None],
+        forked: Callable[[Any], Any] | None = None,
     ) -> list[Any]:
         held = []
-        for kept, told in self.stream(job, items):
+        for kept, told in self.stream(job, items, forked):
             held.append(kept)
             tell(told)
         return held
 
     def derive(self, job: Callable[[Any], Any], held: list[Any]) -> list[Any]:
         # Each old item is let go as soon as it is used, so that the disk never holds both sets.
-        held.reverse()
-        old = (held.pop() for _ in range(len(held)))
-        return list(self.stream(lambda item: None if item is None else job(item), old))
+        return list(self.stream(lambda item: None if item is None else job(item), _popped(held)))
 
     def total(self, job: Callable[[Any], Sparse], held: list[Any], size: int) -> Array:
         parts = (part for window in batched(held, _WINDOW) for part in self._all(job, window))
@@ -82,3 +101,10 @@ class Threads:
                 yield results.pop(i)
         finally:
             deque(queue, maxlen=0)  # after an error or Ctrl-C, the others find nothing left
+
+
+def _popped(items: list[T]) -> Iterator[T]:
+    """In order, and each gone from the list by the time it is used."""
+    items.reverse()
+    while items:
+        yield items.pop()

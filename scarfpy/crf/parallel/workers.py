@@ -4,7 +4,9 @@ Sums are always taken in the same tree, `FAN_IN` terms at a time in corpus order
 identical for any number of threads and on a cluster.
 """
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future
 from itertools import islice
 from typing import Any, Protocol, TypeVar
 
@@ -25,11 +27,20 @@ Sparse = tuple[Array, Array]
 class Workers(Protocol):
     """`Threads` or `Cluster`. What `hold` and `derive` return stays with the workers."""
 
-    def stream(self, job: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
-        """The results in order, with only a few items under way at once."""
+    def stream(
+        self, job: Callable[[T], R], items: Iterable[T], forked: Callable[[T], Any] | None = None
+    ) -> Iterator[R]:
+        """The results in order, with only a few items under way at once.
+
+        `forked` may run in place of `job`, in another process of this machine.
+        """
 
     def hold(
-        self, job: Callable[[Any], tuple[Any, R]], items: Iterable[Any], tell: Callable[[R], None]
+        self,
+        job: Callable[[Any], tuple[Any, R]],
+        items: Iterable[Any],
+        tell: Callable[[R], None],
+        forked: Callable[[Any], Any] | None = None,
     ) -> Any:
         """Keep the first part of each result, unless it is None, and pass the second to `tell`."""
 
@@ -46,6 +57,17 @@ def batched(items: Iterable[T], size: int) -> Iterator[list[T]]:
     iterator = iter(items)
     while batch := list(islice(iterator, size)):
         yield batch
+
+
+def in_order(pool: Executor, job: Callable[[T], R], items: Iterable[T], ahead: int) -> Iterator[R]:
+    """As `pool.map`, but with no more than `ahead` items waiting."""
+    pending: deque[Future[R]] = deque()
+    for item in items:
+        pending.append(pool.submit(job, item))
+        if len(pending) > ahead:
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()
 
 
 def add_sparse(parts: Iterable[Sparse], size: int) -> Array:

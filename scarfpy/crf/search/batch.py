@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import chain, islice
 
 from scarfpy.checks.inputs import checked
-from scarfpy.crf.compile.compiler import in_shards
+from scarfpy.crf.compile.compiler import in_shards, size_of
 from scarfpy.crf.compile.graph import MAX_ARCS, Grammar
 from scarfpy.crf.model import Model
 from scarfpy.crf.parallel.start import start_workers
@@ -32,6 +32,8 @@ from scarfpy.errors import OnError, ScarfError, UtteranceError, report
 from scarfpy.features.protocol import Generator
 from scarfpy.progress import progress
 
+_SAMPLE_VALUES = 2**23  # about 70 MB
+
 
 def as_model(model: Model | Mapping[str, float], changes: Mapping[str, float] | None) -> Model:
     if not isinstance(model, Model | Mapping):
@@ -57,7 +59,12 @@ def look_ahead(
     utterances = (Utterance(item) if isinstance(item, Lattice) else item for item in items)
     lm = lms.get("lm")
     rest = checked(utterances, lm=lm, lexicons=lexicons, non_words=non_words, on_error=on_error)
-    sample = list(islice(rest, SAMPLE_SIZE))
+    sample, values = [], 0
+    for utterance in islice(rest, SAMPLE_SIZE):
+        sample.append(utterance)
+        values += size_of(utterance)
+        if values >= _SAMPLE_VALUES:
+            break
     return sample, chain(sample, rest)
 
 
@@ -139,7 +146,9 @@ def decode(
         raise ScarfError("a sentence mixture's score is no sum over arcs; leave out --expand")
     job = _Job(decoder, decoder.prune(pruning), request)
     with start_workers(threads, scheduler) as workers:
-        batches = workers.stream(job, in_shards(everything))
+        batches = workers.stream(
+            job, in_shards(everything), job if decoder.compiler.may_fork else None
+        )
         for result in progress(chain.from_iterable(batches), "decoding"):
             if isinstance(result, UtteranceError):
                 report(result, on_error)

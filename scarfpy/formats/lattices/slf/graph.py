@@ -63,7 +63,7 @@ class File:
     links: Rows
 
 
-def _header_number(header: dict[str, str], name: str, default: float) -> float:
+def header_number(header: dict[str, str], name: str, default: float) -> float:
     try:
         if math.isfinite(value := float(header.get(name, default))):
             return value
@@ -72,14 +72,14 @@ def _header_number(header: dict[str, str], name: str, default: float) -> float:
     raise Fault(f"the header's {name}= should be a number, not {header[name][:40]!r}")
 
 
-def _check(file: File) -> None:
+def check(file: File) -> None:
     if "S" in file.header or "L" in file.nodes.fields:
         raise Fault("this is a grammar network with sub-lattices; give a recogniser's output")
     if file.header.get("dir", "f").startswith("b"):
         raise Fault("this lattice runs backwards (dir=b); have it written forwards")
     for name, rows, what in ("N", file.nodes, "nodes"), ("L", file.links, "links"):
         found = len(rows.lines)
-        declared = _header_number(file.header, name, found)
+        declared = header_number(file.header, name, found)
         if not 0 <= declared <= MAX_COUNT:
             raise Fault(f"the header declares {declared:.0f} {what}, and the limit is {MAX_COUNT}")
         # Nodes that bear neither a word nor a time need no lines.
@@ -99,7 +99,7 @@ def _check(file: File) -> None:
 
 
 def build(file: File, options: Options, id: str) -> Lattice:
-    _check(file)
+    check(file)
     nodes, links = file.nodes, file.links
     source, target = (links.required(name, "a node's number") for name in "SE")
     ids = nodes.required("I", "its number") if len(nodes.lines) else np.union1d(source, target)
@@ -107,7 +107,7 @@ def build(file: File, options: Options, id: str) -> Lattice:
     initial, final = (_declared_node(file.header, name, ids) for name in ("start", "end"))
     if initial is None or final is None:
         refuse_cycles(source, target)
-    words, null = _words(file)
+    words, null = words_of(file)
     on_nodes, word = nodes.words(len(ids), null), links.words(len(source), null)
     frames = _node_frames(file, options, source, target)
     by_start = False
@@ -118,8 +118,8 @@ def build(file: File, options: Options, id: str) -> Lattice:
         by_start = choose_convention(file.path, evidence, options) == "start"
     owner = source if by_start else target
     word = np.where(word == null, on_nodes[owner], word)
-    base = _header_number(file.header, "base", math.e)
-    scores, node_scores = _scores(links, base), _scores(nodes, base)
+    base = header_number(file.header, "base", math.e)
+    scores, node_scores = scores_of(links, base), scores_of(nodes, base)
     for name, values in node_scores.items():
         if name != POSTERIOR or name not in scores:
             scores[name] = scores.get(name, 0) + values[owner]
@@ -155,7 +155,7 @@ def build(file: File, options: Options, id: str) -> Lattice:
     return options.drop_impossible(lattice, file.path)
 
 
-def _words(file: File) -> tuple[list[str], int]:
+def words_of(file: File) -> tuple[list[str], int]:
     """The words without their quotes, and the index of the word of a line that has none."""
     words = file.words if NULL in file.words else [*file.words, NULL]
     null = words.index(NULL)
@@ -198,7 +198,7 @@ def _locate(
 def _declared_node(header: dict[str, str], name: str, ids: Array) -> int | None:
     if name not in header:
         return None
-    (rows,) = (ids == _header_number(header, name, 0)).nonzero()
+    (rows,) = (ids == header_number(header, name, 0)).nonzero()
     if len(rows) == 0:
         raise Fault(f"the header's {name}={header[name]} is not a node of the lattice")
     return int(rows[0])
@@ -221,7 +221,7 @@ def _node_frames(file: File, options: Options, source: Array, target: Array) -> 
         return None
     if (missing := np.isnan(times)).any():
         # SRILM adds wordless nodes without times. Each takes the latest time before it, or 0.
-        words, null = _words(file)
+        words, null = words_of(file)
         real = np.array([word not in NON_WORDS for word in words])
         needed = real[file.nodes.words(len(times), null)]
         needed[target[real[file.links.words(len(target), null)]]] = True
@@ -232,7 +232,7 @@ def _node_frames(file: File, options: Options, source: Array, target: Array) -> 
             np.maximum.at(times, target[into], times[source[into]])
     if "tscale" in file.header:
         with np.errstate(over="ignore"):
-            times = times * _header_number(file.header, "tscale", 1)
+            times = times * header_number(file.header, "tscale", 1)
     elif times.max() >= 50 and (times == np.rint(times)).all():
         options.say(
             "frames",
@@ -242,7 +242,7 @@ def _node_frames(file: File, options: Options, source: Array, target: Array) -> 
     return options.frames(times)
 
 
-def _scores(rows: Rows, base: float) -> dict[str, Array]:
+def scores_of(rows: Rows, base: float) -> dict[str, Array]:
     if base < 0 or base == 1:
         raise Fault(f"base={base:g} is not the base of a logarithm")
     scores = {}

@@ -15,7 +15,8 @@ from scarfpy.formats.lattices.entries import (
     broken,
     without_infinities,
 )
-from scarfpy.formats.lattices.slf.graph import File, Rows, build
+from scarfpy.formats.lattices.slf.graph import File, Rows
+from scarfpy.formats.lattices.slf.plain import build
 from scarfpy.formats.lattices.slf.syntax import (
     LONG_FIELDS,
     LONG_HEADER,
