@@ -144,7 +144,11 @@ class Corpus:
     def _systems(self) -> Systems:
         options = {name: self._options() for name in self.systems}
         options[LATTICES] = self._options() | {"format": self.format}
-        return Systems(self._sources(), self.reading, options)
+        text = next((s for s in self._sides if s.role == "text" and s.records is not None), None)
+        systems = Systems(self._sources(), self.reading, options, text and text.records)
+        if text is not None:
+            text.records = systems.text
+        return systems
 
     def _candidates(self, on_error: OnError) -> Iterator[Utterance]:
         if self.systems:

@@ -2,6 +2,7 @@
 
 import click
 
+from scarfpy.cli.flags import named_texts
 from scarfpy.cli.guard import keeps_inputs
 from scarfpy.cli.options import read_model
 from scarfpy.cli.scoring import scoring_options
@@ -13,6 +14,14 @@ from scarfpy.evaluation.wer import Score
 @keeps_inputs("output")
 @scoring_options
 @click.option("--model", metavar="FILE", help="A model, for its learning curve and weights.")
+@click.option(
+    "--system",
+    "systems",
+    metavar="NAME=PATH",
+    multiple=True,
+    callback=named_texts,
+    help="A system that was combined. Repeatable.",
+)
 @click.option("--title", default="scarfpy report", help="The page's heading.")
 @click.option("-o", "--output", metavar="FILE", required=True, help="The page; - prints it.")
 def command(
@@ -21,13 +30,15 @@ def command(
     oracle: Score | None,
     names: tuple[str, str],
     model: str | None,
+    systems: dict[str, Score],
     title: str,
     output: str,
 ) -> None:
     """Write one self-contained HTML page about HYP, scored against REF as `score` does.
 
     --baseline adds a paired test and the errors fixed and introduced, --utt2spk the WER by speaker,
-    --lattices the oracle, and --model the learning curve and weights.
+    --lattices the oracle, --system where the majority was overruled, and --model the learning
+    curve and weights.
 
     \b
     scarfpy report test/text hyp.txt --baseline test/baseline.ctm --model model -o report.html
@@ -40,4 +51,5 @@ def command(
         model=None if model is None else read_model(model),
         title=title,
         names=names,
+        systems=systems,
     )

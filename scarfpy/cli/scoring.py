@@ -67,6 +67,8 @@ def scoring_options(function: Callable[..., None]) -> Callable[..., None]:
             other = scorer.score(against)
         if lattices is not None:
             oracle = scorer.oracle(read_lattices(lattices, words=words, on_error=failures))
+        if "systems" in rest:
+            rest["systems"] = {name: scorer.score(path) for name, path in rest["systems"].items()}
         function(
             result=result, other=other, oracle=oracle, names=_names(hyp, against or ""), **rest
         )

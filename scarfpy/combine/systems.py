@@ -43,20 +43,26 @@ _ENOUGH_WORDS = 3000  # for judging the systems by their agreement
 
 
 class Systems:
-    """`lattice_options` are those of `read_lattices`. Files are opened at once."""
+    """`lattice_options` are those of `read_lattices`. Files are opened at once.
+
+    `text` holds the transcripts, and is kept under the ids that all the files agree on.
+    """
 
     def __init__(
         self,
         systems: Mapping[str, System],
         reading: Reading,
         lattice_options: Mapping[str, Mapping[str, Any]],
+        text: Mapping[str, Any] | None = None,
     ) -> None:
         self.reading, self.normalizer = reading, Normalizer(reading.normalize)
         for name in systems:
             if not NAME.fullmatch(name):
                 raise ScarfError(f"rename the system {name!r} without white space or any of :,/+")
         opened = [_open(source, lattice_options[name]) for name, source in systems.items()]
-        self.outputs = dict(zip(systems, share_ids(opened), strict=True))
+        shared = share_ids([*([] if text is None else [text]), *opened])
+        self.text = None if text is None else shared.pop(0)
+        self.outputs = dict(zip(systems, shared, strict=True))
         self.ids = list(dict.fromkeys(id for each in self.outputs.values() for id in each))
         self._form = FormCheck()
         self._compare_ids(systems)

@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from scarfpy.crf.weights import checked_weights
+from scarfpy.data.ngram import NgramModel
 from scarfpy.data.types import FRAME_SHIFT, PathLike
 from scarfpy.data.words import NON_WORDS, NonWords
 from scarfpy.errors import ScarfError
 from scarfpy.features.names import SECOND_PASS
 from scarfpy.formats.common.arrayfile import load_arrays, save_arrays
+from scarfpy.formats.lm.files import as_arrays, from_arrays
 
 KIND = "model"
 VERSION = 2
@@ -73,6 +75,8 @@ class Model:
     weights: Mapping[str, float]
     settings: Mapping[str, Any] = field(default_factory=dict)
     history: Sequence[Mapping[str, float]] = ()
+    lm: NgramModel | None = None
+    """The LM of its training transcripts, if it was cross-fitted."""
 
     def __post_init__(self) -> None:
         settings = asdict(ModelSettings.of(self.settings)) | dict(self.settings)
@@ -93,9 +97,16 @@ class Model:
         unused = [k for k in _SINCE_2 if self.settings[k] == getattr(usual, k)]
         settings = {k: v for k, v in self.settings.items() if k not in unused}
         second_pass = any(name.startswith(SECOND_PASS) for name in self.weights)
-        plain = {"normalize", "systems"} <= set(unused) and not second_pass
-        meta = {"names": list(self.weights), "settings": settings, "history": self.history}
+        plain = {"normalize", "systems"} <= set(unused) and not second_pass and self.lm is None
+        meta: dict[str, Any] = {
+            "names": list(self.weights),
+            "settings": settings,
+            "history": self.history,
+        }
         arrays = {"weights": np.array(list(self.weights.values()))}
+        if self.lm is not None:
+            meta["lm"], tables = as_arrays(self.lm)
+            arrays |= tables
         save_arrays(path, KIND, 1 if plain else VERSION, meta, arrays)
 
     @classmethod
@@ -103,6 +114,7 @@ class Model:
         _, _, meta, arrays = load_arrays(path, KIND, VERSION)
         try:
             weights = dict(zip(map(str, meta["names"]), arrays["weights"].tolist(), strict=True))
-            return cls(weights, meta["settings"], meta["history"])
-        except (KeyError, TypeError, ValueError) as error:
+            lm = from_arrays(meta["lm"], arrays) if "lm" in meta else None
+            return cls(weights, meta["settings"], meta["history"], lm)
+        except (KeyError, TypeError, ValueError, OverflowError) as error:
             raise ScarfError(f"{path}: the model is malformed ({error}); train it again") from error

@@ -38,8 +38,10 @@ def numerator(utterance: Utterance, mode: str, non_words: NonWords) -> Lattice |
 
 
 def closest(lattice: Lattice, words: Sequence[str], non_words: NonWords) -> Lattice:
-    """The paths of the word sequence nearest to `words`; of equals, that with the best `am`."""
-    prefer = lattice.annotations.get("am")
+    """The paths of the word sequence nearest to `words`; of equals, that with the best `am`,
+    or the most votes.
+    """
+    prefer = lattice.annotations.get("am", lattice.annotations.get("vote_share"))
     arcs = closest_pairs(lattice, spoken_words(words, non_words), non_words, prefer)[:, 0]
     return cast(Lattice, _spelling(lattice, lattice.word[arcs[arcs >= 0]], non_words))
 

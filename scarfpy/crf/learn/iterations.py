@@ -36,23 +36,33 @@ class Progress:
     first: int = 0
     """Where this stage begins in `history`."""
     tuned: dict[str, float] = field(default_factory=dict)
+    inputs: str = ""
+    """A digest of all that was compiled. The first checkpoints had none."""
 
     def save(self, path: PathLike, signature: str) -> None:
-        meta = {k: getattr(self, k) for k in ("stage", "history", "first", "tuned")}
+        meta = {k: getattr(self, k) for k in ("stage", "history", "first", "tuned", "inputs")}
         arrays = {**self.state._asdict(), "best": self.best}
         save_arrays(path, KIND, VERSION, meta | {"signature": signature}, arrays)
 
     @classmethod
-    def load(cls, path: PathLike, signature: str) -> "Progress":
+    def load(cls, path: PathLike, signature: str, inputs: str) -> "Progress":
         _, _, meta, arrays = load_arrays(path, KIND, VERSION)
-        if meta.get("signature") != signature:
+        if meta.get("signature") != signature or meta.get("inputs", "") not in ("", inputs):
             raise ScarfError(
                 f"{path} was left by a run with other inputs or settings; repeat that command, or "
                 "leave out --resume"
             )
         state = State(*(np.array(arrays[name]) for name in State._fields))
         history, best = tuple(meta["history"]), np.array(arrays["best"])
-        return cls(meta["stage"], state, best, history, meta["first"], meta["tuned"])
+        return cls(
+            meta["stage"],
+            state,
+            best,
+            history,
+            meta["first"],
+            meta["tuned"],
+            meta.get("inputs", ""),
+        )
 
 
 def signature_of(*facts: Any) -> str:

@@ -4,17 +4,23 @@ import logging
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from scarfpy.checks.scores import warn_of_answers
+from scarfpy.combine.paths import listed_paths
 from scarfpy.crf.compile.compiler import Compiler
 from scarfpy.crf.compile.graph import Grammar
+from scarfpy.crf.compile.numerators import transcript
+from scarfpy.crf.compile.word_errors import word_errors
 from scarfpy.crf.learn.settings import Settings
 from scarfpy.crf.learn.training_set import NEVER_TRAINED
 from scarfpy.crf.search.decoder import Decoder, Pruning
 from scarfpy.data.ngram import NgramModel
 from scarfpy.data.utterance import Utterance
 from scarfpy.data.words import NonWords
-from scarfpy.errors import ScarfError
+from scarfpy.errors import ScarfError, listed
 from scarfpy.features import selection
-from scarfpy.features.names import covers, group_of
+from scarfpy.features.names import covers, group_of, is_of_systems, stream_of
 from scarfpy.features.protocol import Generator
 
 log = logging.getLogger(__name__)
@@ -39,6 +45,7 @@ def choose_recipe(
     drop = frozenset([*settings.drop, *NEVER_TRAINED])
     if numerator == "augment":
         _refuse_annotations(sample, drop, settings.lexicalise)
+    _tell_scores(sample, drop, non_words)
     streams = selection.choose_orders(sample, lexicons, settings.features or {})
     own = selection.find_generators(wanted, wanted if isinstance(wanted, Mapping) else {})
     chosen = selection.for_training(sample, lexicons, streams, settings.lexicalise, "lm" in lms)
@@ -59,6 +66,24 @@ def choose_recipe(
         cache=settings.cache,
     )
     return Recipe(compiler, streams, own, drop)
+
+
+def _tell_scores(sample: Sequence[Utterance], drop: Collection[str], non_words: NonWords) -> None:
+    found = {name for utterance in sample for name in utterance.lattice.annotations}
+    names = sorted(n for n in found - set(drop) if not is_of_systems(n) and not stream_of(n))
+    if names:
+        log.info("scores on the arcs: %s", listed(names, 30))
+    lists = []
+    for utterance in sample if names else ():
+        lattice = utterance.lattice
+        if utterance.text is not None and (paths := listed_paths(lattice)):
+            text = transcript(utterance, non_words)
+            errors = word_errors(lattice, text, non_words)[[path[-1] for path in paths]]
+            scores = {
+                k: np.array([v[p].sum() for p in paths]) for k, v in lattice.annotations.items()
+            }
+            lists.append((errors, len(text), scores))
+    warn_of_answers(names, lists)
 
 
 def _risk(settings: Settings, sample: Sequence[Utterance]) -> str | None:

@@ -65,6 +65,14 @@ class Settings:
     )
     drop: Collection[str] = setting((), NAMES, "Leave out this annotation, feature or group.")
     local_lm: bool = setting(False, bool, "Train a weight on each arc of the LM.")
+    cross_fit_lm: int | None = setting(
+        None,
+        int,
+        "Add an LM of this order, made from the transcripts and kept in the model.",
+        metavar="ORDER",
+        low=1,
+        high=6,
+    )
     non_words: NonWords | None = None
     numerator: str | None = setting(
         None, numerators.MODES, "Default: oracle, or given with --numerators."

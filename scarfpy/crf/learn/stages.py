@@ -74,6 +74,8 @@ class Trainer:
         spreads = [train.spread(name) for name in features]
         sizes = [(c.used, c.arcs) for c in (train, dev) if c is not None]
         self.signature = signature_of(settings, list(features), spreads, sizes)
+        smoothing = None if plan.objective == "likelihood" else plan.smoothing
+        self.inputs = signature_of(train.digest, dev and dev.digest, smoothing)
 
     def _mixed(self, features: Sequence[str], kind: str, count: int) -> Layout:
         names = []
@@ -122,7 +124,12 @@ class Trainer:
 
     def fit(self, checkpoint: PathLike | None, resume: bool) -> tuple[dict[str, float], Progress]:
         """On KeyboardInterrupt, leaves the checkpoint and raises it again."""
-        progress = Progress.load(checkpoint, self.signature) if resume and checkpoint else None
+        progress = None
+        if resume and checkpoint:
+            progress = Progress.load(checkpoint, self.signature, self.inputs)
+            if not progress.inputs:  # it is from before risks were smoothed, too
+                log.warning("%s cannot show whether the transcripts have changed", checkpoint)
+                self.plan, self.inputs = replace(self.plan, smoothing=0), ""
         tuned = progress.tuned if progress else self._tune() if self.plan.tune else {}
         save = (lambda p: p.save(checkpoint, self.signature)) if checkpoint else None
         weights = dict(self.plan.init)
@@ -134,7 +141,9 @@ class Trainer:
                     self.start(stage, problem, weights),
                     progress.history if progress else (),
                 )
-                progress = Progress(number, state, state.weights, history, len(history), tuned)
+                progress = Progress(
+                    number, state, state.weights, history, len(history), tuned, self.inputs
+                )
             log.info("minimising %s over %d weights", _describe(stage), len(stage.layout.names))
             dev_wer = partial(self.dev.wer, stage.layout) if self.dev else None
             run = Run(progress, self.plan.optimizer, self.plan.iterations, dev_wer, save)

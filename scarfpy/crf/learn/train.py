@@ -2,12 +2,13 @@
 
 import inspect
 import logging
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict, replace
 from typing import Any, Concatenate, ParamSpec
 
 from scarfpy.crf.compile.graph import Grammar
 from scarfpy.crf.learn.calibration import calibrate, keep_some
+from scarfpy.crf.learn.cross_fit import FoldLms
 from scarfpy.crf.learn.recipe import Recipe, choose_recipe
 from scarfpy.crf.learn.settings import Settings
 from scarfpy.crf.learn.stages import Plan, Trainer, require_checkpoint
@@ -21,7 +22,7 @@ from scarfpy.crf.weights import checked_weights
 from scarfpy.data.reading import Reading, reading_of
 from scarfpy.data.utterance import Utterance
 from scarfpy.errors import ScarfError
-from scarfpy.features.names import is_of_systems
+from scarfpy.features.names import OWN_LM, is_of_systems
 from scarfpy.text.normalizer import Normalizer
 
 log = logging.getLogger(__name__)
@@ -62,6 +63,13 @@ def train(utterances: Iterable[Utterance], **keywords: Any) -> Model:
     lms, lexicons = Grammar.name_lms(settings.lm, settings.extra_lms), settings.lexicons or {}
     non_words = reading.non_words if settings.non_words is None else settings.non_words
     plan, on_error = _plan(settings), settings.on_error
+    folds = None
+    if settings.cross_fit_lm:
+        if OWN_LM in lms:
+            raise ScarfError("--cross-fit-lm makes the LM `text`; rename that --extra-lm")
+        utterances = list(utterances) if isinstance(utterances, Iterator) else utterances
+        folds = FoldLms.estimate(utterances, settings.cross_fit_lm, non_words)
+        lms[OWN_LM] = folds.whole
     sample, everything = look_ahead(utterances, lms, lexicons, non_words, on_error)
     recipe = choose_recipe(settings, sample, lms, non_words)
 
@@ -69,7 +77,7 @@ def train(utterances: Iterable[Utterance], **keywords: Any) -> Model:
     with start_workers(settings.threads, settings.scheduler) as workers:
         if settings.dev is None:
             everything = keep_some(everything, kept)
-        data, held_out = Compiled(workers, recipe.compiler, everything, on_error), None
+        data, held_out = Compiled(workers, recipe.compiler, everything, on_error, folds), None
         _report(data, recipe.compiler.numerator)
         if settings.dev is not None:
             dev = keep_some(look_ahead(settings.dev, lms, lexicons, non_words, on_error)[1], kept)
@@ -81,7 +89,9 @@ def train(utterances: Iterable[Utterance], **keywords: Any) -> Model:
         weights, progress = trainer.fit(settings.checkpoint, settings.resume)
 
     stored = _to_store(reading, recipe, plan, data, progress.tuned)
-    model = Model(weights, asdict(stored), list(progress.history))
+    model = Model(weights, asdict(stored), list(progress.history), folds and folds.whole)
+    if folds is not None and settings.dev is None:
+        lms[OWN_LM], kept = folds.without[0], [each for each in kept if not folds.fold(each)]
     decoder = Decoder(model, kept, lms, lexicons, recipe.generators, max_arcs=settings.max_arcs)
     calibration = calibrate(decoder, kept, settings.threads)
     return replace(model, settings=asdict(replace(stored, calibration=calibration)))

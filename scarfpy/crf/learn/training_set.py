@@ -12,6 +12,7 @@ import numpy as np
 
 from scarfpy.crf.compile.compiler import Compiler, Summary, in_shards
 from scarfpy.crf.compile.shard import Shard
+from scarfpy.crf.learn.cross_fit import ByFold, FoldLms
 from scarfpy.crf.objectives import count_errors, evaluate
 from scarfpy.crf.parallel.workers import Sparse, Workers
 from scarfpy.crf.weights import Layout, Mixture
@@ -75,6 +76,7 @@ class Compiled:
         compiler: Compiler,
         utterances: Iterable[Utterance],
         on_error: OnError,
+        folds: FoldLms | None = None,
     ) -> None:
         self.workers, self.folder, self.on_error = workers, compiler.cache, on_error
         self.used = self.unreachable = self.arcs = self.nbytes = 0
@@ -85,9 +87,12 @@ class Compiled:
         self._names: set[str] = set()
         self._spreads: dict[str, list[float]] = {}
         self._extremes: dict[str, float] = {}
-        batches = in_shards(progress(utterances, "compiling"))
-        forked = partial(compiler.draft, hand_over=True) if compiler.may_fork else None
-        self.held = workers.hold(compiler.draft, batches, self._add, forked)
+        utterances = progress(utterances, "compiling")
+        draft, batches = compiler.draft, in_shards(utterances)
+        if folds is not None:
+            draft, batches = ByFold(compiler, folds).draft, folds.batches(utterances)
+        forked = partial(draft, hand_over=True) if compiler.may_fork else None
+        self.held = workers.hold(draft, batches, self._add, forked)
 
     def _add(self, summary: Summary) -> None:
         for failure in summary.failures:

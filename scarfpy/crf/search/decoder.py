@@ -26,7 +26,14 @@ from scarfpy.data.utterance import Utterance
 from scarfpy.data.words import NonWords
 from scarfpy.errors import ScarfError, UtteranceError, advise
 from scarfpy.features import selection
-from scarfpy.features.names import extra_lm_of, is_local_lm, is_sparse, split_component, stream_of
+from scarfpy.features.names import (
+    OWN_LM,
+    extra_lm_of,
+    is_local_lm,
+    is_sparse,
+    split_component,
+    stream_of,
+)
 from scarfpy.features.protocol import Generator, Observations
 
 log = logging.getLogger(__name__)
@@ -107,6 +114,8 @@ class Decoder:
         if has_second_pass(model):
             log.warning("only the model's first pass is used here; `decode` runs both")
             model = first_pass_of(model)
+        if model.lm is not None:
+            lms = {**lms, OWN_LM: lms.get(OWN_LM, model.lm)}
         self.layout = Layout(list(model.weights))
         self.mixture = self.layout.mixture(np.array(list(model.weights.values())))
         self.calibration = model.typed.calibration

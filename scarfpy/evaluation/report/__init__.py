@@ -9,6 +9,7 @@ from scarfpy.data.types import PathLike
 from scarfpy.errors import listed
 from scarfpy.evaluation import bootstrap
 from scarfpy.evaluation.report import charts, mistakes, training
+from scarfpy.evaluation.report import systems as combined
 from scarfpy.evaluation.report.page import Content, document, el, table
 from scarfpy.evaluation.wer import Comparison, Score, compare
 from scarfpy.formats.common.output import write_text
@@ -35,15 +36,17 @@ def write_report(
     model: Trained | None = None,
     title: str = "scarfpy report",
     names: tuple[str, str] = ("rescored", "baseline"),
+    systems: Mapping[str, Score] | None = None,
 ) -> None:
     """Write the page. Each section appears if what it needs is given.
 
     WER by speaker needs a `result` that was scored with speakers. `names` are those of `result`
-    and `baseline`.
+    and `baseline`. `systems` has the scores of those that were combined.
     """
-    systems = [(names[0], result), (names[1], baseline), ("lattice oracle", oracle)]
-    known = [(name, score) for name, score in systems if score is not None]
+    scores = [(names[0], result), (names[1], baseline), ("lattice oracle", oracle)]
+    known = [(name, score) for name, score in scores if score is not None]
     body = list(_summary(known, compare(result, baseline) if baseline else None))
+    body += combined.sections(result, systems or {}, {} if model is None else model.weights)
     body += _speakers(result, baseline, names)
     if model is not None:
         body += training.learning_curves(model.history)

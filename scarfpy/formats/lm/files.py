@@ -2,10 +2,11 @@
 
 import os
 import re
+from collections.abc import Mapping
 from typing import Any
 
 from scarfpy.data.ngram import NgramModel, Spellings
-from scarfpy.data.types import PathLike
+from scarfpy.data.types import Array, PathLike
 from scarfpy.errors import ScarfError
 from scarfpy.formats.common.arrayfile import MAGIC, load_arrays, save_arrays, stored_kind
 from scarfpy.formats.common.source import OPENFST, open_bytes, rereadable
@@ -88,9 +89,22 @@ def describe_lm(path: PathLike, *, words: PathLike | None = None) -> dict[str, A
 
 def write_compiled(path: PathLike, lm: NgramModel) -> None:
     """Store an LM's tables as they lie in memory."""
+    save_arrays(path, KIND, VERSION, *as_arrays(lm))
+
+
+def as_arrays(lm: NgramModel) -> tuple[dict[str, Any], dict[str, Array]]:
     tables = {f"order{order}": table for order, table in enumerate(lm.tables, 1)}
-    meta = {"counts": lm.counts, "fingerprint": lm.fingerprint}
-    save_arrays(path, KIND, VERSION, meta, {**tables, **lm.spellings._asdict()})
+    return {"counts": lm.counts, "fingerprint": lm.fingerprint}, tables | lm.spellings._asdict()
+
+
+def from_arrays(meta: Mapping[str, Any], arrays: Mapping[str, Array]) -> NgramModel:
+    counts = tuple(int(count) for count in meta["counts"])
+    return NgramModel(
+        tuple(arrays[f"order{k + 1}"] for k in range(len(counts))),
+        Spellings(*(arrays[name] for name in Spellings._fields)),
+        counts,
+        str(meta["fingerprint"]),
+    )
 
 
 def _head(path: PathLike) -> bytes:
@@ -113,12 +127,6 @@ def _read_compiled(path: PathLike, verify: bool) -> NgramModel:
     verify = verify or os.path.getsize(path) <= _CHECKSUM_UP_TO
     _, _, meta, arrays = load_arrays(path, KIND, VERSION, verify=verify)
     try:
-        counts = tuple(int(count) for count in meta["counts"])
-        return NgramModel(
-            tuple(arrays[f"order{k + 1}"] for k in range(len(counts))),
-            Spellings(*(arrays[name] for name in Spellings._fields)),
-            counts,
-            str(meta["fingerprint"]),
-        )
+        return from_arrays(meta, arrays)
     except (KeyError, TypeError, ValueError, OverflowError) as error:
         raise ScarfError(f"{path}: the file is damaged ({error}); compile the LM again") from error
