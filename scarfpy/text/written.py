@@ -154,16 +154,21 @@ class Sources:
         skipped: Sequence[str],
         style: casing.Style,
     ) -> None:
-        """Add the borrowed tokens, ending with the punctuation of those that they replace."""
-        for each in borrowed:
-            for token in each.tokens():
+        """Add the borrowed tokens, with the punctuation of those that they replace."""
+        new = [token for each in borrowed for token in each.tokens()]
+        marks = {}  # by the number of new tokens before each
+        for i, mark in enumerate(map(casing.closing, skipped), 1):
+            if casing.ends_sentence(mark) or (mark and new and i == len(skipped)):
+                marks[len(new) if i == len(skipped) else min(i, len(new))] = mark
+        for i in range(len(new) + 1):
+            if i:
+                token = new[i - 1]
                 if style.punctuated:
                     token = token._replace(text=casing.bare(token.text) or token.text)
                 trusted = not token.text.isupper() and not token.text.istitle()
                 tokens.append(self._recased(token, tokens, style, trusted))
-        mark = casing.closing(skipped[-1]) if skipped else ""
-        if tokens and mark and (borrowed or casing.ends_sentence(mark)):
-            tokens[-1] = tokens[-1]._replace(text=casing.bare(tokens[-1].text) + mark)
+            if tokens and i in marks:
+                tokens[-1] = tokens[-1]._replace(text=casing.bare(tokens[-1].text) + marks[i])
 
     def _recased(
         self, token: Token, before: Sequence[Token], style: casing.Style, trusted: bool
