@@ -1,4 +1,4 @@
-"""A first pass from audio with PocketSphinx, which the `asr` extra installs."""
+"""First passes: PocketSphinx (the `asr` extra) and Whisper (`whisper`)."""
 
 from scarfpy.recognizer.batch import recognize
 

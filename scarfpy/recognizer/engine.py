@@ -44,7 +44,8 @@ def model_file(name: str) -> Path:
 class WordDecoder:
     """Makes lattices with an LM (plain ARPA or a Sphinx binary) and a Sphinx dictionary."""
 
-    def __init__(self, lm: Path, dictionary: Path) -> None:
+    def __init__(self, lm: Path, dictionary: Path, scratch: Path) -> None:
+        self._scratch = scratch
         self._decoder = _decoder(lm=str(lm), dict=str(dictionary))
 
     def decode(self, pcm: bytes, prune: float) -> tuple[str, list[Span]]:
@@ -57,7 +58,7 @@ class WordDecoder:
         lattice = decoder.get_lattice()
         if not best or lattice is None:
             raise RuntimeError("no path reached the end of the audio")
-        with tempfile.TemporaryDirectory() as folder:
+        with tempfile.TemporaryDirectory(dir=self._scratch) as folder:
             path = Path(folder) / "lattice.slf"
             lattice.write_htk(str(path))
             slf = path.read_text(encoding="utf-8")

@@ -2,8 +2,10 @@
 
 import gzip
 import logging
+import os
 import shutil
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, cast
 
@@ -20,8 +22,18 @@ from scarfpy.formats.common.source import open_bytes
 from scarfpy.formats.lexicon import read_lexicon
 from scarfpy.formats.lm.files import read_lm
 from scarfpy.recognizer import trie
+from scarfpy.recognizer.engine import model_file
+from scarfpy.recognizer.kept import cache_folder, digest_of
 
 log = logging.getLogger(__name__)
+
+OWN_LM, OWN_DICTIONARY = "en-us.lm.bin", "cmudict-en-us.dict"
+
+
+def own_dictionary() -> Lexicon:
+    """The recogniser's own, which needs no checks."""
+    lines = model_file(OWN_DICTIONARY).read_text(encoding="utf-8").splitlines()
+    return Lexicon((fields[0], fields[1:]) for fields in map(str.split, lines))
 
 
 def load_dictionary(path: PathLike) -> Lexicon:
@@ -57,8 +69,8 @@ def stage_lm(path: PathLike, folder: Path, lexicon: Lexicon) -> Path:
     staged = folder / ("lm.bin" if binary else "lm.arpa")
     vocabulary: Iterable[str]
     if binary:
-        with open_bytes(path) as source, staged.open("wb") as copy:
-            shutil.copyfileobj(source, copy)
+        with open_bytes(path) as source, staged.open("wb") as file:
+            shutil.copyfileobj(source, file)
         vocabulary, _ = trie.read_trie(path)
     else:
         vocabulary = _stage_arpa(path, staged)
@@ -119,3 +131,37 @@ def export_lm(source: Path, target: Path) -> None:
         else:
             with source.open("rb") as text:
                 shutil.copyfileobj(text, packed)
+
+
+def share_own_lm(target: Path) -> None:
+    """Export the recogniser's own LM, which takes seconds and 35 MB, once for all folders."""
+    source = model_file(OWN_LM)
+    folder = cache_folder() / "pocketsphinx" / digest_of(source)
+    # A file's name is its hash, since writing to any of its links would change it.
+    for kept in folder.glob("*.gz"):
+        with suppress(OSError, ScarfError):
+            if digest_of(kept) == kept.stem:
+                if not (target.exists() and target.samefile(kept)):
+                    _link(kept, target)
+                return
+    export_lm(source, target)
+    with suppress(OSError, ScarfError):
+        folder.mkdir(parents=True, exist_ok=True)
+        _link(target, folder / f"{digest_of(target)}.gz")
+
+
+def _link(source: Path, target: Path) -> None:
+    """A hard link, read-only as it is shared; or a copy where there can be none."""
+    partial = target.with_name(f".{os.getpid()}.partial")
+    try:
+        os.link(source, partial)
+    except OSError:
+        copy(source, target)
+    else:
+        partial.chmod(0o444)
+        partial.replace(target)
+
+
+def copy(source: Path, target: Path) -> None:
+    with source.open("rb") as original, write_bytes(target, compress=False) as file:
+        shutil.copyfileobj(original, file)

@@ -1,4 +1,4 @@
-"""Posterior pruning of an SLF lattice as PocketSphinx writes it.
+"""Pruning and joining SLF lattices as PocketSphinx writes them.
 
 The work is done on the text, so that what remains is still the recogniser's own output, with the
 header from which readers tell that `t=` is a word's start.
@@ -47,6 +47,36 @@ def prune_slf(slf: str, threshold: float, best: Sequence[tuple[str, int]]) -> st
         f"N={len(number)}\tL={len(rows)}",
         *(f"I={i}\t{nodes[node][0]}" for node, i in number.items()),
         *(f"J={j}\t{row}" for j, row in enumerate(rows)),
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def join_slf(pieces: Sequence[tuple[int, str | None]]) -> str:
+    """Lattices end to end, each given with its first frame. None is a piece without speech."""
+    nodes: list[str] = []
+    links: list[str] = []
+    header, first, last = "", 0, -1
+    for number, (frame, slf) in enumerate(pieces):
+        ends, base = _ENDS.search(slf or ""), len(nodes)
+        if slf is None or ends is None:
+            nodes.append(f"t={frame * FRAME_SHIFT:.2f}\tW=!NULL\tv=1")
+            start = end = base
+        else:
+            header, start, end = slf[: ends.start()], base + int(ends[1]), base + int(ends[2])
+            for line, time, word in _NODE.findall(slf):
+                inside = {"!SENT_START": number > 0, "!SENT_END": number < len(pieces) - 1}
+                rest = line.partition(f"W={word}")[2]
+                word = "!NULL" if inside.get(word) else word
+                nodes.append(f"t={float(time) + frame * FRAME_SHIFT:.2f}\tW={word}{rest}")
+            found = _LINK.findall(slf)
+            links += (f"S={base + int(s)}\tE={base + int(e)}\t{rest}" for s, e, rest, _ in found)
+        if number:
+            links.append(f"S={last}\tE={start}\ta=0\tp=1")
+        first, last = first if number else start, end
+    lines = [
+        f"{header}start={first}\nend={last}\nN={len(nodes)}\tL={len(links)}",
+        *(f"I={i}\t{node}" for i, node in enumerate(nodes)),
+        *(f"J={j}\t{link}" for j, link in enumerate(links)),
     ]
     return "\n".join(lines) + "\n"
 

@@ -26,7 +26,7 @@ MAX_ORDER = 5
 _TO_LOG10 = math.log10(1.0001)  # the base of Sphinx's logarithms
 _CODE_BITS = 16
 _UNIGRAM = np.dtype([("probability", "<f4"), ("backoff", "<f4"), ("next", "<u4")])
-_LINES_AT_ONCE = 100_000
+_BYTES_AT_ONCE = 2**20
 
 
 class Ngrams(NamedTuple):
@@ -51,26 +51,38 @@ def write_arpa(file: IO[bytes], vocabulary: Sequence[str], orders: Sequence[Ngra
     """Write the n-grams, sorted, with the four decimals from which Sphinx models are built."""
     counts = "".join(f"ngram {n}={len(order.words)}\n" for n, order in enumerate(orders, 1))
     file.write(f"\\data\\\n{counts}".encode())
-    first = np.array([f"\t{word}".encode() for word in vocabulary], object)
-    later = np.array([f" {word}".encode() for word in vocabulary], object)
+    first = np.array([f"\t{word}".encode() for word in vocabulary])
+    later = np.array([f" {word}".encode() for word in vocabulary])
     for n, (words, probability, backoff) in enumerate(orders, 1):
         file.write(f"\n\\{n}-grams:".encode())
-        columns = [_decimals(probability, "\n"), first[words[:, 0]], *later[words.T[1:]]]
+        # Each column is a table of texts, padded with zero bytes, and each row's place in it.
+        columns = [_decimals(probability, "\n"), (first, words[:, 0])]
+        columns += [(later, column) for column in words.T[1:]]
         if backoff is not None:
             columns.append(_decimals(backoff, "\t"))
-        rows = np.lexsort(words.T[::-1])
-        for at in range(0, len(rows), _LINES_AT_ONCE):
-            cells = np.column_stack([column[rows[at : at + _LINES_AT_ONCE]] for column in columns])
-            file.write(b"".join(cells.ravel().tolist()))
+        line = np.dtype([("", table.dtype) for table, _ in columns])
+        rows, step = _sorted(words, len(vocabulary)), _BYTES_AT_ONCE // line.itemsize + 1
+        for at in range(0, len(rows), step):
+            some = rows[at : at + step]
+            cells = np.empty(len(some), line)
+            for name, (table, places) in zip(line.names or (), columns, strict=True):
+                cells[name] = table[places[some]]
+            file.write(cells.tobytes().translate(None, b"\0"))
         file.write(b"\n")
     file.write(b"\n\\end\\\n")
 
 
-def _decimals(values: Array, prefix: str) -> Array:
+def _sorted(words: Array, size: int) -> Array:
+    if size ** words.shape[1] >= 2**63:
+        return np.lexsort(words.T[::-1])
+    return np.argsort(np.ravel_multi_index(tuple(words.T), (size,) * words.shape[1]))
+
+
+def _decimals(values: Array, prefix: str) -> tuple[Array, Array]:
     # The weights are quantised, so few are distinct, and each is formatted once.
-    distinct = np.unique(values)
-    texts = np.array([f"{prefix}{value:.4f}".encode() for value in distinct.tolist()], object)
-    return texts[np.searchsorted(distinct, values)]
+    distinct, places = np.unique(values, return_inverse=True)
+    texts = [f"{prefix}{value:.4f}".encode() for value in distinct.tolist()]
+    return np.array(texts or [b" "]), places
 
 
 def _parse(data: bytes) -> tuple[list[str], list[Ngrams]]:

@@ -8,7 +8,6 @@ share their beginnings and the audio's keys and values, and any number of nodes 
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
-from scipy.special import ndtr
 
 from scarfpy.data.types import Array
 
@@ -78,6 +77,8 @@ class Tree:
         return _softmax(states @ (self.decoder.outputs if outputs is None else outputs).T)
 
     def _decode(self, first: int, tokens: list[int]) -> Array:
+        from scipy.special import ndtr
+
         decoder = self.decoder
         paths = self._paths[first : first + len(tokens)]
         seen = np.unique(np.concatenate(paths))

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from scarfpy.data.types import PathLike
 from scarfpy.errors import ScarfError, advise, require, unreadable
+from scarfpy.recognizer.kept import cache_folder
 
 log = logging.getLogger(__name__)
 
@@ -84,10 +85,7 @@ def _fetch(name: str) -> Path:
 
 def _convert(name: PathLike, source: Path, fingerprint: str) -> Path:
     """A copy in CTranslate2's format, made once."""
-    home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    folder = (
-        Path(os.environ.get("SCARFPY_CACHE") or Path(home) / "scarfpy") / "whisper" / fingerprint
-    )
+    folder = cache_folder() / "whisper" / fingerprint
     if (folder / _CONVERTED).exists():
         return folder
     require("torch", "neural")

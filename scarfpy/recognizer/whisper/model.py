@@ -1,7 +1,5 @@
 """A Whisper model that proposes varied transcripts, and scores anybody's."""
 
-import hashlib
-import json
 from collections.abc import Callable, Sequence
 from functools import cache, cached_property, partial
 from pathlib import Path
@@ -12,11 +10,11 @@ import numpy as np
 from scarfpy.cores import count_cores
 from scarfpy.data.types import Array, PathLike
 from scarfpy.errors import ScarfError, UtteranceError
-from scarfpy.formats.common.arrayfile import load_arrays, save_arrays
 from scarfpy.frontends.audio import SAMPLE_RATE, Audio
 from scarfpy.frontends.cache import cached
 from scarfpy.frontends.pauses import cut_at_pauses
-from scarfpy.progress import progress
+from scarfpy.recognizer.kept import Results
+from scarfpy.recognizer.utterances import counted
 from scarfpy.recognizer.whisper.decoder import Decoder, Tree
 from scarfpy.recognizer.whisper.files import find_model
 from scarfpy.recognizer.whisper.forcing import force
@@ -27,7 +25,7 @@ from scarfpy.recognizer.whisper.tokens import Tokens, bare, unpunctuated
 from scarfpy.recognizer.whisper.weights import read_decoder
 
 BEAMS = 24
-_KIND, _VERSION = "Whisper result", 1
+_KIND = "Whisper result"
 _SHORT = 14  # tokens. Beyond this the beam narrows, so that the cost stays near the encoder's
 _TOKENS_A_SECOND = 25  # more than speech has in any script
 
@@ -118,7 +116,7 @@ class Whisper:
             return {"candidates": self._propose(encoding, language, seeds, seconds, beams)}
 
         pieces = []
-        for start, end in progress(spans, "pieces") if len(spans) > 1 else spans:
+        for start, end in counted(spans, "pieces", len(spans)) if len(spans) > 1 else spans:
             found = self._stored([*recipe, start, end, beams], partial(propose, start, end))
             candidates = tuple(Candidate(*fields) for fields in found["candidates"])
             pieces.append(Piece(start / SAMPLE_RATE, end / SAMPLE_RATE, candidates))
@@ -179,14 +177,9 @@ class Whisper:
     def _stored(self, recipe: object, make: Callable[[], dict[str, Any]]) -> dict[str, Any]:
         if self.cache is None:
             return make()
-        key = hashlib.sha256(json.dumps(recipe).encode()).hexdigest()[:32]
-        path = self.cache / self.fingerprint / "results" / key
-        try:
-            return load_arrays(path, _KIND, _VERSION).meta
-        except ScarfError:
-            pass  # absent or damaged: make it again
-        found = make()
-        save_arrays(path, _KIND, _VERSION, found, {})
+        results = Results(self.cache / self.fingerprint / "results", _KIND)
+        if (found := results.get(recipe)) is None:
+            results.put(recipe, found := make())
         return found
 
     def _propose(

@@ -9,7 +9,7 @@ import numpy as np
 
 from scarfpy.data.types import Array
 from scarfpy.errors import ScarfError, require
-from scarfpy.progress import progress
+from scarfpy.recognizer.utterances import counted
 
 WINDOW = 30 * 16000  # samples that the encoder takes at once
 
@@ -105,7 +105,7 @@ class Engine:
         options = {"beam_size": 1, "temperature": 0, "without_timestamps": True} if greedy else {}
         segments, info = self._whisper.transcribe(samples, language=language, **options)
         if len(samples) > WINDOW:
-            segments = progress(segments, "segments")
+            segments = counted(segments, "segments")
         text = " ".join("".join(segment.text for segment in segments).split())
         tokenizer = self._whisper.hf_tokenizer
         end = tokenizer.token_to_id("<|endoftext|>")
