@@ -7,6 +7,7 @@ import pytest
 from click.testing import CliRunner
 
 from scarfpy.cli.main import main
+from scarfpy.errors import ScarfError
 
 
 @pytest.fixture(scope="session")
@@ -53,3 +54,32 @@ def sctk():
             ["sctk", *map(str, arguments)], capture_output=True, text=True, check=True
         ).stdout
     )
+
+
+def _from_the_hub(name, open_model, *packages):
+    for package in packages:
+        pytest.importorskip(package)
+    try:
+        return open_model(name)
+    except ScarfError as error:
+        if "cannot be fetched" not in str(error) or os.environ.get("SCARFPY_REQUIRE_MODELS"):
+            raise
+        pytest.skip(f"needs {name} from the Hugging Face hub")
+
+
+@pytest.fixture(scope="session")
+def whisper_model():
+    """The name of the smallest Whisper, once it is fetched and converted."""
+    from scarfpy.recognizer.whisper.files import find_model
+
+    _from_the_hub("openai/whisper-tiny", find_model, "faster_whisper", "torch", "transformers")
+    return "openai/whisper-tiny"
+
+
+@pytest.fixture(scope="session")
+def neural_lm():
+    """The name of a small causal LM, once it is fetched."""
+    from scarfpy.neural.loading import load
+
+    _from_the_hub("distilbert/distilgpt2", load, "torch", "transformers")
+    return "distilbert/distilgpt2"

@@ -24,7 +24,7 @@ _TAKES = {
 @click.command("recognize")
 @click.argument("audio")
 @click.option("-o", "--output", required=True, metavar="DIR", help="The folder to write.")
-@click.option("--text", type=_FILE, help="Transcripts, to align with the audio.")
+@click.option("--text", metavar="FILE", help="Transcripts, to align with the audio.")
 @click.option("--lm", type=_FILE, help="An ARPA or Sphinx binary LM, in place of the built-in one.")
 @click.option(
     "--dict",

@@ -1,7 +1,11 @@
 """The whole command, on two short prompts with a small LM and dictionary."""
 
 import gzip
+import os
 import shutil
+import subprocess
+import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +20,7 @@ from scarfpy.formats.lexicon import read_lexicon
 from scarfpy.formats.lm.files import read_lm
 from scarfpy.formats.transcripts.ctm import read_ctm
 from scarfpy.formats.transcripts.reading import read_transcripts
-from scarfpy.recognizer import recognize
+from scarfpy.recognizer import engine, pieces, recognize
 
 pytest.importorskip("pocketsphinx")
 
@@ -112,7 +116,8 @@ def test_bad_utterances_are_named_and_the_rest_done(cli, tmp_path, small):
     lines = [f"{id} audio/{id}.wav" for id in ("junk", "empty", "mute", "absent")]
     lines += [f"{id} audio/added.flac" for id in ("good", "../up", "numeral", "wrong", "untold")]
     (tmp_path / "wav.scp").write_text("\n".join([*lines, f"piped touch {tmp_path}/ran |"]))
-    (tmp_path / "text").write_text("good padded\nnumeral 42\nwrong" + " conference" * 9)
+    text = "".join(f"{id} padded\n" for id in ("good", "junk", "empty", "mute", "absent"))
+    (tmp_path / "text").write_text(f"{text}numeral 42\nwrong" + " conference" * 9)
     out = tmp_path / "out"
     arguments = [tmp_path / "wav.scp", "-o", out, "--text", tmp_path / "text", *flags(small)]
     result = cli("recognize", *arguments, status=1)
@@ -154,3 +159,80 @@ def test_unusable_calls_are_refused_before_any_work(tmp_path, small):
         with pytest.raises(ScarfError, match=message):
             recognize(audio, folder, **small, **options)
     assert contents(tmp_path) == before
+
+
+@pytest.fixture
+def decoded(monkeypatch):
+    """The length in seconds of everything that is decoded in this process."""
+    lengths, decode = [], engine.WordDecoder.decode
+
+    def watched(self, pcm, prune):
+        lengths.append(len(pcm) / 2 / engine.RATE)
+        return decode(self, pcm, prune)
+
+    monkeypatch.setattr(engine.WordDecoder, "decode", watched)
+    return lengths
+
+
+def test_a_second_run_does_only_what_has_changed(tmp_path, small, decoded):
+    audio, out = tmp_path / "audio", tmp_path / "out"
+    (audio / "added.flac").rename(audio / "Take 2.flac")
+    recognize(audio, out, **small)
+    before = contents(out)
+    (out / "baseline.ctm").unlink()
+    recognize(audio, out, **small)
+    assert len(decoded) == 2 and contents(out) == before
+    (out / "lattices/Take_2.slf.gz").write_bytes(b"")
+    recognize(audio, out, **small)
+    assert len(decoded) == 3 and contents(out) == before
+    shutil.copy(audio / "conf-full.flac", audio / "Take 2.flac")
+    recognize(audio, out, **small)
+    assert len(decoded) == 4 and read_transcripts(out / "baseline.ctm")["Take_2"] == SAID
+    small["lexicon"].write_text(DICTIONARY.replace("full F UH1 L", "full S IY1"))
+    recognize(audio, out, **small)
+    assert read_transcripts(out / "baseline.ctm")["Take_2"] != SAID
+
+
+def test_a_long_recording_is_cut_and_joined_again(tmp_path, small, decoded, monkeypatch):
+    monkeypatch.setattr(pieces, "LONGEST", 6.0)
+    monkeypatch.setattr(pieces, "PIECE", 3.0)
+    samples, rate = soundfile.read(HERE / "conf-full.flac")
+    once = np.r_[samples, np.random.default_rng(0).normal(0, 1e-3, rate * 5 // 2 - len(samples))]
+    soundfile.write(tmp_path / "long.wav", np.tile(once, 4), rate)
+    (tmp_path / "said").write_text(" ".join(["long", *SAID * 4]))
+    recognize(tmp_path / "long.wav", tmp_path / "out", text=tmp_path / "said", **small)
+    assert max(decoded) <= 3 and sum(decoded) == pytest.approx(10)
+    [lattice] = read_lattices(tmp_path / "out/lattices")
+    assert closest_words(lattice, SAID * 4)[1] == 0 and lattice.end.max() > 900
+    for name in ("baseline", "align-words"):
+        words = read_ctm(tmp_path / f"out/{name}.ctm")["long"]
+        assert tuple(word.word for word in words) == SAID * 4
+        starts = [word.begin for word in words if word.word == "full"]
+        np.testing.assert_allclose(np.diff(starts), 2.5, atol=0.05)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="finds the workers through /proc")
+def test_workers_end_with_a_killed_parent(tmp_path, small):
+    def is_running(pid):
+        try:
+            return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+        except OSError:
+            return False
+
+    def wait_until(condition):
+        assert any(condition() or time.sleep(0.05) for _ in range(2400))
+
+    (tmp_path / "wav.scp").write_text("".join(f"u{n} audio/conf-full.flac\n" for n in range(200)))
+    arguments = ["recognize", "wav.scp", "-o", "out", *map(str, flags(small)), "--workers", "2"]
+    environment = os.environ | {"TMPDIR": str(tmp_path / "audio")}
+    with subprocess.Popen(
+        [sys.executable, "-m", "scarfpy", *arguments], cwd=tmp_path, env=environment
+    ) as run:
+        try:
+            wait_until(lambda: any((tmp_path / "out/.kept").glob("[!.]*")))
+            children = Path(f"/proc/{run.pid}/task/{run.pid}/children").read_text().split()
+        finally:
+            run.kill()
+    assert len(children) >= 2
+    wait_until(lambda: not any(map(is_running, children)))
+    assert len(list((tmp_path / "audio").iterdir())) == 2
