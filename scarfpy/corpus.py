@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property, partial
+from itertools import chain, islice
 from os import PathLike as OsPath
 from typing import Any
 
@@ -21,12 +22,13 @@ from scarfpy.data.utterance import Utterance
 from scarfpy.data.words import NON_WORDS, NonWords, doubt_labels
 from scarfpy.errors import OnError, ScarfError, UtteranceError, report
 from scarfpy.formats.annotations import join_annotations, read_annotations
+from scarfpy.formats.common.index import ById
 from scarfpy.formats.common.times import check_frame_shift
 from scarfpy.formats.lattices.entries import Options
 from scarfpy.formats.lattices.reading import find_lattices, read_lattices
 from scarfpy.formats.lattices.store import index_lattices
 from scarfpy.formats.transcripts.reading import one_field, read_transcripts
-from scarfpy.formats.transcripts.sniff import DESCRIPTIONS
+from scarfpy.formats.transcripts.sniff import description
 from scarfpy.formats.transcripts.streams import read_streams
 from scarfpy.text.normalizer import Form, Normalizer
 
@@ -117,11 +119,12 @@ class Corpus:
         if isinstance(self.annotations, str | OsPath):
             self.annotations = [self.annotations]
         timed = partial(read_streams, frame_shift=self.frame_shift)
+        annotated = partial(read_annotations, frame_shift=self.frame_shift)
         sides = [
             _Side("text", "", self.text, read_transcripts),
             _Side("baseline", "", self.baseline, partial(timed, tier="words")),
             *(_Side("stream", n, s, partial(timed, tier=n)) for n, s in self.streams.items()),
-            *(_Side("annotations", "", path, read_annotations) for path in self.annotations),
+            *(_Side("annotations", "", path, annotated) for path in self.annotations),
             _Side("alignments", "", self.alignments, partial(timed, tier="words")),
             _Side("numerators", "", self.numerators, partial(index_lattices, **self._options())),
         ]
@@ -224,6 +227,8 @@ class Corpus:
 
         if key is None:
             self._require_a_match(side, id)
+            key = side.key(id)  # a lone recording may have taken the lone lattice's id
+        if key is None:
             absent = f"are missing from {side}"
             if side.role == "annotations":
                 return warn(absent, f"its id is missing from {side}, so those values are 0")
@@ -271,12 +276,19 @@ class Corpus:
         elif isinstance(lattices, str | OsPath):
             place = str(lattices)
             lattices = find_lattices(lattices, self.format, Options(**self._options()))
-        ids = self._systems.ids if self.systems else (found.id for found in lattices)
-        side.matched = any(side.key(each) is not None for each in ids)
+        ids = iter(self._systems.ids if self.systems else (found.id for found in lattices))
+        first, records = list(islice(ids, 2)), side.open()
+        side.matched = any(side.key(each) is not None for each in chain(first, ids))
+        if (
+            not side.matched
+            and first == [id]
+            and isinstance(records, ById)
+            and records.named_by_file
+        ):
+            side.records, side.matched = records.renamed(dict.fromkeys(records, id)), True
         if not side.matched:
-            read_as = (
-                f", read as {DESCRIPTIONS[side.format]}," if side.format in DESCRIPTIONS else ""
-            )
+            kind = description(side.format) if side.format else None
+            read_as = f", read as {kind}," if kind else ""
             raise ScarfError(
                 f"no utterance id in {side}{read_as} matches a lattice in {place}: "
                 + explain_ids(id, side.open())

@@ -235,6 +235,15 @@ def spell(const int32_t[::1] source, const int32_t[::1] target, const int32_t[::
     return pairs[:3].take(np.lexsort((pairs[3, :n], pairs[0, :n])), axis=1)
 
 
+def are_spans(const int32_t[::1] start, const int32_t[::1] end, int32_t latest):
+    """Whether each ends no earlier than the frame before its start, and no later than `latest`."""
+    cdef Py_ssize_t i
+    cdef int32_t wrong = 0
+    for i in range(start.shape[0]):
+        wrong |= (end[i] > latest) | (end[i] + <int64_t>1 < start[i])
+    return not wrong
+
+
 def is_normal(const int32_t[::1] source, const int32_t[::1] target, const int32_t[::1] word,
               Py_ssize_t n_words):
     """Whether these arcs are in a lattice's normal form."""

@@ -7,13 +7,14 @@ import numpy as np
 
 cimport cython
 from cpython.unicode cimport PyUnicode_AsUTF8AndSize
-from libc.stdint cimport int32_t, uint8_t, uint32_t
+from libc.stdint cimport int32_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memchr, memcmp, memcpy, memset
 
 from buffer cimport Buffer, reserve
 
 include "characters.pxi"
+include "variants.pxi"
 
 ctypedef struct Piece:  # of the text
     int32_t begin, length
@@ -23,6 +24,10 @@ ctypedef struct Piece:  # of the text
 ctypedef struct Pieces:  # a hash table of distinct pieces, at most half full
     Buffer items, slots
     Py_ssize_t count, size
+
+ctypedef struct Recent:  # a short unit, known by its bytes
+    uint64_t key
+    int32_t unit
 
 ctypedef struct Variant:
     int32_t begin, length  # among all the units
@@ -81,17 +86,6 @@ cdef inline int32_t number_of(Pieces *table, const uint8_t *text, Py_ssize_t beg
     return slot[0]
 
 
-cdef inline Py_ssize_t without_variant(const uint8_t *text, Py_ssize_t begin,
-                                       Py_ssize_t end) noexcept nogil:
-    """Where `word(2)` ends as `word`."""
-    cdef Py_ssize_t i = end - 2
-    if text[end - 1] != c')':
-        return end
-    while i > begin and is_digit(text[i]):
-        i -= 1
-    return i if begin < i < end - 2 and text[i] == c'(' else end
-
-
 @cython.final
 cdef class Dictionary:
     """Words to their distinct pronunciations, from lines `word unit ...` and `;;;` comments.
@@ -110,7 +104,7 @@ cdef class Dictionary:
         cdef const uint8_t *data = text
         cdef Py_ssize_t size = len(text)
         self.text = text
-        resize(&self.words, data, text.count(b"\n"))
+        resize(&self.words, data, size // 32)
         if 0 < size < 2**31 - 1 and data[size - 1] == 10:
             with nogil:
                 self.is_plain = self.scan(data, size)
@@ -133,6 +127,10 @@ cdef class Dictionary:
         cdef int32_t *link
         cdef int32_t word
         cdef Variant *variants
+        cdef uint64_t key
+        cdef Recent recents[1024]
+        cdef Recent *recent
+        memset(recents, 0, sizeof(recents))
         while at < size:
             stop = <const uint8_t *>memchr(text + at, 10, size - at) - text
             while is_blank(text[at]):
@@ -156,10 +154,14 @@ cdef class Dictionary:
                     at += 1
                 if at == stop:
                     break
-                begin = at
+                begin, key = at, 1
                 while not is_space(text[at]):
+                    key = key << 8 | text[at]
                     at += 1
-                said[n_units] = number_of(&self.unit_table, text, begin, at)
+                recent = &recents[(key * 0x9E3779B97F4A7C15ULL) >> 54]
+                if recent.key != key or at - begin > 7:
+                    recent[0] = Recent(key if at - begin <= 7 else 0, number_of(&self.unit_table, text, begin, at))
+                said[n_units] = recent.unit
                 n_units += 1
             if n_units == first:
                 return False

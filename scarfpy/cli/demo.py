@@ -6,6 +6,18 @@ import click
 
 import scarfpy
 
+_NEXT = """
+With your own data:
+  adapt Whisper         scarfpy adapt             docs/guides/adapting.md
+  combine recognisers   scarfpy train --system    docs/guides/combining.md
+  rescore lattices      scarfpy train --lattices  docs/guides/starting.md"""
+
+
+def _few_iterations(record: logging.LogRecord) -> bool:
+    """Of the lines about iterations, the first and every twentieth."""
+    words = record.getMessage().split()
+    return words[0] != "iteration" or words[1] == "1" or int(words[1]) % 20 == 0
+
 
 @click.command("demo")
 def command() -> None:
@@ -23,7 +35,12 @@ def command() -> None:
         )
         for split in (folder / "train", folder / "test")
     )
-    model = scarfpy.train(train, lm=lm, lexicons=lexicons)
+    iterations = logging.getLogger("scarfpy.crf.learn.iterations")
+    iterations.addFilter(_few_iterations)
+    try:
+        model = scarfpy.train(train, lm=lm, lexicons=lexicons)
+    finally:
+        iterations.removeFilter(_few_iterations)
     rescored = scarfpy.decode(model, test, lm=lm, lexicons=lexicons)
 
     text = scarfpy.read_transcripts(folder / "test/text")
@@ -36,3 +53,4 @@ def command() -> None:
         click.echo(
             f"{name:8}  WER {score.wer:5.2f}%  ({score.errors} errors in {score.words} words)"
         )
+    click.echo(_NEXT, err=True)

@@ -1,5 +1,6 @@
 """The `scarfpy` command: finds the subcommand, and turns errors into messages and exit codes."""
 
+import gc
 import importlib
 import io
 import logging
@@ -57,6 +58,18 @@ class _NotesOnce(logging.Filter):
         return new
 
 
+def _import(name: str) -> Any:
+    """What the first imports make lasts as long as the process, so the collector may skip it."""
+    if "numpy" in sys.modules or not gc.isenabled():
+        return importlib.import_module(name)
+    gc.disable()
+    try:
+        return importlib.import_module(name)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
@@ -64,7 +77,7 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        return importlib.import_module(f"scarfpy.cli.{cmd_name.replace('-', '_')}").command
+        return _import(f"scarfpy.cli.{cmd_name.replace('-', '_')}").command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):

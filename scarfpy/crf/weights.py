@@ -10,7 +10,7 @@ from scarfpy._ext.search import take
 from scarfpy._ext.spans import look_up
 from scarfpy.data.types import Array
 from scarfpy.errors import ScarfError
-from scarfpy.features.names import BIAS, is_lm_feature, split_component
+from scarfpy.features.names import BIAS, features_of, is_lm_feature, split_component
 
 
 class Mixture(NamedTuple):
@@ -28,6 +28,8 @@ class Mixture(NamedTuple):
 
 
 def checked_weights(weights: Mapping[str, float]) -> dict[str, float]:
+    if set(map(type, weights.values())) == {float} and math.isfinite(sum(weights.values())):
+        return dict(weights)
     for name, value in weights.items():
         if not isinstance(value, int | float | np.number) or not math.isfinite(value):
             raise ScarfError(f"the weight of {name} is {value!r}; give a finite number")
@@ -51,6 +53,16 @@ class Layout:
 
     def __init__(self, names: Sequence[str]) -> None:
         self.names = names
+        self.index = dict(zip(names, range(len(names)), strict=True))
+        self._plain = features_of(names) - {BIAS} == self.index.keys() and len(self.index) == len(
+            names
+        )
+        self.kind: str | None = None
+        self.features, self.width, self.n_components = list(names), len(names) + 1, 1
+        if not self._plain:
+            self._lay_out_mixture(names)
+
+    def _lay_out_mixture(self, names: Sequence[str]) -> None:
         parts = [split_component(name) for name in names]
         kinds = {kind for kind, _, _ in parts if kind}
         if len(kinds) > 1:
@@ -64,7 +76,6 @@ class Layout:
         self.width = len(self.features) + 1
         component = np.array([number for _, number, _ in parts], np.intp)
         column = np.array([self.index.get(feature, self.width) for _, _, feature in parts], np.intp)
-        self._plain = self.kind is None and len(self.features) == len(names)
         self.n_components = int(component.max(initial=1))
         # Places in a matrix whose first row is the shared one, and whose last column is the bias.
         self._places = component * (self.width + 1) + column

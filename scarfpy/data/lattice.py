@@ -63,8 +63,7 @@ class Lattice:
         if not (
             all(_is_column(column, np.int32, shape) for column in columns)
             and all(_is_column(values, np.float64, shape) for values in self.annotations.values())
-            and (self.end >= self.start - 1).all()
-            and self.end.max(initial=0) <= MAX_FRAME
+            and topology.are_spans(self.start, self.end, MAX_FRAME)
             and topology.is_normal(self.source, self.target, self.word, len(self.words))
         ):
             raise UtteranceError(self.id, "the lattice is malformed; use Lattice.from_arcs")

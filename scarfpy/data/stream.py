@@ -44,8 +44,7 @@ class Stream:
             order = np.argsort(columns[0], kind="stable").tolist()
             order = [i for i in order if labels[i].lower() not in _DROPPED]
             labels, columns = tuple(labels[i] for i in order), columns.take(order, axis=1)
-        columns.setflags(write=False)
-        vars(self).update(units=labels, times=columns[0], start=columns[1], end=columns[2])
+        _fill(self, labels, columns)
 
     @classmethod
     def from_spans(cls, units: Iterable[str], start: ArrayLike, end: ArrayLike) -> "Stream":
@@ -55,6 +54,18 @@ class Stream:
 
     def __len__(self) -> int:
         return len(self.units)
+
+
+def ordered_stream(units: tuple[str, ...], columns: Array) -> Stream:
+    """From the int32 rows times, start and end, where a reader has checked all that Stream does."""
+    stream = object.__new__(Stream)
+    _fill(stream, units, columns)
+    return stream
+
+
+def _fill(stream: Stream, units: tuple[str, ...], columns: Array) -> None:
+    columns.setflags(write=False)
+    vars(stream).update(units=units, times=columns[0], start=columns[1], end=columns[2])
 
 
 def _frames(values: ArrayLike, count: int) -> Array:

@@ -1,6 +1,7 @@
 """Reading a feature's name."""
 
 import re
+from collections.abc import Iterable
 
 _STREAM_FEATURE = re.compile(r"([^:]+)\.(exist|ca|fa|fr|match|sub|del|ins):(.+)")
 _FAMILIES = {
@@ -59,6 +60,16 @@ def covers(pattern: str, group: str) -> bool:
 def is_sparse(name: str) -> bool:
     """Whether a weight is one of many in its group."""
     return ":" in name
+
+
+def one_of_each(names: Iterable[str]) -> list[str]:
+    """Names that stand for all these: one for each beginning, such as `word:`, and n-gram order."""
+    return list({(n[: n.find(":", 0, -1) + 1] or n, n.count("+")): n for n in names}.values())
+
+
+def features_of(names: Iterable[str]) -> set[str]:
+    """The names without their mixture components."""
+    return {split_component(name)[2] if "/" in name else name for name in names}
 
 
 def is_local_lm(name: str) -> bool:

@@ -74,3 +74,36 @@ def test_a_worker_that_starts_late_is_awaited(sample):
         threading.Timer(0.5, cluster.scale, [1]).start()
         model = scarfpy.train(sample.train[:2], iterations=2, scheduler=cluster.scheduler_address)
     assert model.weights == scarfpy.train(sample.train[:2], iterations=2).weights
+
+
+def test_losing_every_worker_ends_in_an_error(sample, monkeypatch):
+    monkeypatch.setattr("scarfpy.crf.parallel.cluster._WORKER_SECONDS", 0.3)
+    monkeypatch.setattr("scarfpy.crf.parallel.cluster._CHECK_SECONDS", 0.2)
+    observe = Run._observe
+    with distributed.LocalCluster(
+        n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+
+        def lose_the_worker(*arguments):
+            cluster.scale(0)
+            cluster.sync(cluster._correct_state)
+            return observe(*arguments)
+
+        monkeypatch.setattr(Run, "_observe", lose_the_worker)
+        with pytest.raises(scarfpy.ScarfError, match="lost all its workers"):
+            scarfpy.train(sample.train[:2], iterations=5, scheduler=cluster.scheduler_address)
+
+
+def test_systems_are_combined_as_on_one_machine(client):
+    said = {
+        f"call{i}": f"Revenue grew {i + 2}% in the quarter, we think.".split() for i in range(5)
+    }
+    systems = {
+        name: {id: [*words[:place], wrong, *words[place + 1 :]] for id, words in said.items()}
+        for name, place, wrong in [("a", 1, "drew"), ("b", 5, "water,"), ("c", 7, "sink.")]
+    }
+    corpus = scarfpy.Corpus(systems=systems, text=said, normalize="english")
+    there = {"scheduler": client.scheduler.address}
+    alone, shared = (scarfpy.train(corpus, iterations=4, **where) for where in ({}, there))
+    assert shared.weights == alone.weights
+    assert {h.id: list(h.words) for h in scarfpy.decode(shared, corpus, **there)} == said

@@ -29,9 +29,10 @@ from scarfpy.features import selection
 from scarfpy.features.names import (
     OWN_LM,
     extra_lm_of,
+    features_of,
     is_local_lm,
     is_sparse,
-    split_component,
+    one_of_each,
     stream_of,
 )
 from scarfpy.features.protocol import Generator, Observations
@@ -119,10 +120,11 @@ class Decoder:
         self.layout = Layout(list(model.weights))
         self.mixture = self.layout.mixture(np.array(list(model.weights.values())))
         self.calibration = model.typed.calibration
-        used = {split_component(k)[2] for k, v in model.weights.items() if v or every_feature}
-        local = _check_lms(model, used, lms)
+        used = features_of(k for k, v in model.weights.items() if v or every_feature)
+        kinds = set(one_of_each(used))
+        local = _check_lms(model, kinds, self.layout, lms)
         _check_annotations(model, used, sample)
-        chosen = selection.for_names(used, sample, lexicons, "lm" in lms)
+        chosen = selection.for_names(kinds, sample, lexicons, "lm" in lms)
         chosen += selection.find_generators(model.typed.generators, generators).values()
         grammar = Grammar(lms, local, max_arcs=max_arcs)
         if any(f"{name}_oov" in used for name in lms):
@@ -217,7 +219,7 @@ class Decoder:
         return result
 
 
-def _check_lms(model: Model, used: set[str], lms: Mapping[str, NgramModel]) -> bool:
+def _check_lms(model: Model, used: set[str], layout: Layout, lms: Mapping[str, NgramModel]) -> bool:
     """Whether the LM's own arcs have weights."""
     for name in used - lms.keys():
         if (extra := extra_lm_of(name)) and name not in model.typed.annotations:
@@ -232,7 +234,7 @@ def _check_lms(model: Model, used: set[str], lms: Mapping[str, NgramModel]) -> b
             "the model has weights on the arcs of the LM it was trained with (--local-lm); give "
             "that same LM as --lm, or train again with this one"
         )
-    for name in lms.keys() - {split_component(name)[2] for name in model.weights}:
+    for name in [name for name in lms if name not in layout.index]:
         if not (local and name == "lm"):
             log.warning(
                 "the LM counts for nothing, as `%s` has no weight; set one with --weight", name
@@ -256,7 +258,7 @@ def warn_of_unknown_names(
     names: Iterable[str], sample: Sequence[Utterance], lms: Mapping[str, NgramModel]
 ) -> None:
     """For weights that a user typed, where a slip would otherwise pass unnoticed."""
-    used = {split_component(name)[2] for name in names}
+    used = features_of(names)
     known = {"word", "silence", "baseline", "lm", "lm_oov", "<bias>"}
     known |= {*lms, *(f"{name}_oov" for name in lms)}
     known |= {name for utterance in sample for name in utterance.lattice.annotations}

@@ -7,7 +7,7 @@ import struct
 import tempfile
 import weakref
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import IO, Any, Generic, NamedTuple, Self, TypeVar
 
@@ -113,6 +113,10 @@ class Piece(NamedTuple):
                 yield number, fields
 
 
+def _single_lines(chunk: bytes) -> Iterator[tuple[int, int, int]]:
+    return ((line.start(), line.end() - line.start(), 1) for line in _LINE.finditer(chunk))
+
+
 class Index:
     """Where each key's lines lie in a file's clean text.
 
@@ -157,16 +161,21 @@ class Index:
         self.places[key] = _PLACE.pack(offset, size, line, link)
 
     def add_lines(
-        self, key: Callable[[int, bytes], str | None], run: re.Pattern[bytes] = _LINE
+        self,
+        key: Callable[[int, bytes], str | None],
+        runs: Callable[[bytes], Iterable[tuple[int, int, int]]] = _single_lines,
     ) -> None:
-        """Scan the file, filing each match of `run` under `key(line number, text)`, if any."""
+        """Scan the file, filing each of the `runs` under `key(line number, text)`, if any.
+
+        A run is an offset in the chunk, a size and a number of lines.
+        """
         line, base = 1, 0
         for chunk in self.scan():
-            for match in run.finditer(chunk):
-                text = match[0]
-                if text.strip() and (found := key(line, text)) is not None:
-                    self.add(found, base + match.start(), len(text), line)
-                line += text.count(b"\n")
+            for offset, size, count in runs(chunk):
+                text = chunk[offset : offset + size]
+                if not text.isspace() and (found := key(line, text)) is not None:
+                    self.add(found, base + offset, size, line)
+                line += count
             base += len(chunk)
 
     def pieces(self, key: str) -> list[Piece]:

@@ -3,7 +3,6 @@
 import gzip
 import io
 import os
-import secrets
 import shutil
 import sys
 import tempfile
@@ -49,7 +48,7 @@ def write_bytes(path: PathLike, *, compress: bool = True) -> Iterator[IO[bytes]]
     # A device or a pipe cannot be replaced, and a link should keep pointing where it does.
     direct = Path(path).exists() and not Path(path).is_file()
     final = Path(path) if direct else Path(os.path.realpath(path))
-    partial = final if direct else final.with_name(f".{secrets.token_hex(6)}.partial")
+    partial = final if direct else final.with_name(f".{os.urandom(6).hex()}.partial")
     try:
         final.parent.mkdir(parents=True, exist_ok=True)
         file = io.BufferedWriter(_NamedFile(partial, path))

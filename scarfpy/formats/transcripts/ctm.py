@@ -1,14 +1,14 @@
 """NIST's CTM: `file channel begin duration word [confidence ...]`, with times in seconds."""
 
 import math
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from scarfpy._ext import ctm_scan
 from scarfpy.data.hypothesis import Hypothesis
-from scarfpy.data.stream import Stream
+from scarfpy.data.stream import Stream, ordered_stream
 from scarfpy.data.transcript import Transcript
 from scarfpy.data.types import Array, PathLike
 from scarfpy.data.words import strip_variant
@@ -22,7 +22,6 @@ from scarfpy.formats.transcripts.ids import one_field
 from scarfpy.formats.transcripts.nist import BadLines, channel_ids, channel_names, nist_format
 
 ALTERNATION = {"<ALT_BEGIN>": "{", "<ALT>": "/", "<ALT_END>": "}"}
-_RUN = re.compile(rb"[ \t]*(\S++[ \t]++\S++[ \t])[^\n]*\n(?:[ \t]*\1[^\n]*\n)*+|[^\n]*\n")
 
 
 class Entry(NamedTuple):
@@ -67,26 +66,32 @@ def read_ctm(path: PathLike) -> Ctm:
     return _read_columns(path).map(_Columns.entries)
 
 
-def _read_columns(path: PathLike, *, trust: bool = True) -> ById[_Columns]:
+def _read_pieces(path: PathLike) -> ById[list[Piece]]:
     index = Index(path)
-    index.add_lines(_file_and_channel, _RUN)
+    index.add_lines(_file_and_channel, ctm_scan.runs)
     # A line too short to name a channel counts against every channel of its file.
     stubs = {key for key in index.places if " " not in key}
     pairs = [(file, channel) for file, _, channel in (k.partition(" ") for k in index.places)]
     whole = {file for file, channel in pairs if channel}
     sources = channel_ids(path, [pair for pair in pairs if pair[1] or pair[0] not in whole])
 
-    def load(id: str) -> _Columns:
+    def load(id: str) -> list[Piece]:
         file, channel = sources[id]
         keys = [file] * (file in stubs) + [f"{file} {channel}"] * bool(channel)
-        pieces = [piece for key in keys for piece in index.pieces(key)]
-        regular = _regular(b"".join(piece.text for piece in pieces), trust)
-        return regular or _Columns.of(_in_time_order(path, _entries(path, pieces)))
+        return [piece for key in keys for piece in index.pieces(key)]
 
     found = ById(path, "ctm", sources, load)
     found.sources, found.other_names = sources, channel_names(sources)
-    if not trust:
-        return found
+    return found
+
+
+def _columns(path: PathLike, pieces: list[Piece], trust: bool) -> _Columns:
+    regular = _regular(b"".join(piece.text for piece in pieces), trust)
+    return regular or _Columns.of(_in_time_order(path, _entries(path, pieces)))
+
+
+def _read_columns(path: PathLike) -> ById[_Columns]:
+    found = _read_pieces(path).map(lambda pieces: _columns(path, pieces, True))
     real = Placeholders(path, lambda: (c.confidence for _, c in found.usable(lambda _: None)))
     return found.map(lambda c: c if real.keep(c.confidence) else c._replace(confidence=None))
 
@@ -246,7 +251,14 @@ def _write(hypothesis: Hypothesis, frame_shift: float) -> str:
 
 def _read_streams(request: Request) -> ById[Stream]:
     path = request.path
-    return _read_columns(path, trust=False).map(lambda c: _stream(path, c, request.frame_shift))
+
+    def stream(pieces: list[Piece]) -> Stream:
+        text = b"".join(piece.text for piece in pieces)
+        if plain := ctm_scan.events(text, request.frame_shift, MAX_SECONDS):
+            return ordered_stream(*plain)
+        return _stream(path, _columns(path, pieces, False), request.frame_shift)
+
+    return _read_pieces(path).map(stream)
 
 
 CTM = TranscriptFormat(

@@ -1,0 +1,6 @@
+from scarfpy.data.types import Array
+
+def runs(chunk: bytes) -> list[tuple[int, int, int]]: ...
+def events(
+    lines: bytes, frame_shift: float, max_seconds: float
+) -> tuple[tuple[str, ...], Array] | None: ...
