@@ -27,7 +27,7 @@ def forking(monkeypatch):
     """Whatever threads earlier tests have left."""
     if sys.platform != "linux":
         pytest.skip("workers are forked only on Linux")
-    monkeypatch.setattr(forks.threading, "enumerate", lambda: [])
+    monkeypatch.setattr(forks.threading, "enumerate", list)
 
 
 @pytest.fixture

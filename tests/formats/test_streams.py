@@ -1,3 +1,4 @@
+import gc
 import random
 import re
 import tracemalloc
@@ -34,6 +35,7 @@ def test_an_index_holds_little_even_when_lines_interleave(tmp_path):
     (tmp_path / "f").write_text("".join(f"u{i % 2} 1 {i}.0 0.5 a\n" for i in range(6000)))
     tracemalloc.start()
     streams = read_streams(tmp_path / "f")
+    gc.collect()  # which empties the interpreter's free lists
     held = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     assert held < 50_000 and len(streams["u1"]) == 3000
