@@ -69,9 +69,8 @@ def main(work):
         for seed, path in enumerate(paths):
             words = heard(spoken(12_000 * hours), seed)
             path.write_text("".join(f"u1 1 {at:.2f} 0.2 {word}\n" for at, word in words))
-        print(
-            f"rover, three CTMs of {hours} h: {run('-m', 'scarfpy', '-q', 'rover', *paths)[0]:.1f} s"
-        )
+        seconds, _ = run("-m", "scarfpy", "-q", "rover", *paths)
+        print(f"rover, three CTMs of {hours} h: {seconds:.1f} s")
 
 
 if __name__ == "__main__":

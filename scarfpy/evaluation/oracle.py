@@ -8,14 +8,17 @@ above the least.
 
 from collections.abc import Sequence
 
+from scarfpy.combine.normal import word_by_word
 from scarfpy.data.alignment import closest_path
 from scarfpy.data.lattice import Lattice
-from scarfpy.data.words import EPSILON, spoken_words
+from scarfpy.data.reading import Reading
+from scarfpy.data.words import spoken_words
 from scarfpy.evaluation.pairing import Pair, pair_lattice, pair_words
 from scarfpy.evaluation.rules import Rules
 from scarfpy.formats.transcripts.markup import Token, first_choices
 
 MOST_SEQUENCES = 128
+_WRITTEN = "written word"
 
 
 def pair_best_path(ref: Sequence[Token], lattice: Lattice, rules: Rules) -> tuple[Pair, ...]:
@@ -42,20 +45,9 @@ def _word_sequences(lattice: Lattice, rules: Rules) -> list[tuple[str, ...]] | N
 
 
 def _closest(ref: Sequence[str], lattice: Lattice, rules: Rules) -> tuple[str, ...]:
-    """Each arc becomes a chain of its normal words, the first of which remembers the arc."""
-    normal = [list(first_choices(rules.normalized([word]))) or [EPSILON] for word in lattice.words]
-    words, source, target, origin, spare = [], [], [], [], lattice.n_states
-    arcs = zip(lattice.source.tolist(), lattice.target.tolist(), lattice.word.tolist(), strict=True)
-    for first, last, word in arcs:
-        inner = range(spare, spare := spare + len(normal[word]) - 1)
-        words += normal[word]
-        source += [first, *inner]
-        target += [*inner, last]
-        origin += [word, *[-1] * len(inner)]
-    chains = Lattice.from_arcs(
-        lattice.id, words, source=source, target=target, annotations={"": origin}
-    )
-    path = [
-        arc for arc, _ in closest_path(chains, ref, non_words=rules.non_words) if arc is not None
+    numbered = lattice.annotate({_WRITTEN: lattice.word + 1})
+    normal, _ = word_by_word(numbered, rules.normalizer, Reading(non_words=rules.non_words))
+    arcs = [
+        arc for arc, _ in closest_path(normal, ref, non_words=rules.non_words) if arc is not None
     ]
-    return tuple(lattice.words[int(word)] for word in chains.annotations[""][path] if word >= 0)
+    return tuple(lattice.words[int(n) - 1] for n in normal.annotations[_WRITTEN][arcs] if n)

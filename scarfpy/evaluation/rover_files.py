@@ -95,7 +95,7 @@ def _all_ids(systems: Sequence[System]) -> list[str]:
         if system.ids.keys().isdisjoint(first.ids):
             raise ScarfError(
                 f"no id matches: {first.utterances.path} has {listed(list(first.ids), 2)} and "
-                f"{system.utterances.path} has {listed(list(system.ids), 2)}; give both the same ids"
+                f"{system.utterances.path} has {listed(system.ids, 2)}; give both the same ids"
             )
         if lacking:
             log.warning(

@@ -26,8 +26,13 @@ class Rules:
     normalizer: Normalizer = field(default_factory=Normalizer, compare=False)
 
     @property
+    def is_plain_form(self) -> bool:
+        """Whether case and punctuation are known to be gone."""
+        return self.normalizer.name in ("english", "basic")
+
+    @property
     def ignores_case(self) -> bool:
-        return self.sclite or self.fold_case or self.normalizer.name in ("english", "basic")
+        return self.sclite or self.fold_case or self.is_plain_form
 
     def spelling(self, token: str) -> str | None:
         """The form in which a word is compared, or None for a non-word."""

@@ -6,7 +6,7 @@ slot also share their time.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -14,8 +14,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scarfpy.data.alignment import Graph, align_graphs
 from scarfpy.data.types import Array
 from scarfpy.formats.transcripts.ctm import Entry
+from scarfpy.text.matching import matches
 
 Slot = list[Entry | None]
+_Held = dict[int, None]  # the labels in a slot, in order; -1 is no word
 _Span = tuple[float, float]
 _Step = tuple[int, int]  # a slot and a word; either may be -1
 
@@ -23,6 +25,7 @@ _SUBSTITUTION, _GAP = 4, 3
 _APART = 2.5  # added to a substitution without overlap, which two gaps then beat
 _PER_SECOND = 5  # added to a match for the time between its words
 _TIE = 0.01
+_PART = 100  # words
 _MOST_CELLS = 400
 _WINDOW = 15  # matched words over which a system's lag is measured
 _COARSE = 0.25  # seconds; times that usually differ by more than this say nothing of single words
@@ -35,14 +38,10 @@ def align_systems(systems: Sequence[Sequence[Entry]]) -> list[Slot]:
     for done, words in enumerate(systems):
         labels = [ids.setdefault(entry.word, len(ids)) for entry in words]
         held = [dict.fromkeys(ids[e.word] if e else -1 for e in slot) for slot in slots]
-        arcs = [(i, label) for i, each in enumerate(held) for label in each]
-        source, label = np.array(arcs, int).reshape(-1, 2).T
-        network = Graph(source, source + 1, label, np.where(label < 0, 0, _GAP))
-        arc, word = align_graphs(network, Graph.chain(labels, _GAP), _SUBSTITUTION).T
-        steps = np.column_stack([np.append(source, -1)[arc], word])
+        steps = np.vstack([_by_spelling(held, labels, *part) for part in _parts(held, labels)])
         own = np.array([(e.begin, e.begin + e.duration) for e in words]).reshape(-1, 2)
         if np.isfinite(spans).any() and np.isfinite(own).any():
-            matched = (word >= 0) & (np.append(label, -2)[arc] == np.array(labels)[word])
+            matched = np.array([min(s, w) >= 0 and labels[w] in held[s] for s, w in steps.tolist()])
             own, is_fine = _on_the_slots_clock(spans, own, steps[matched])
             if is_fine:
                 steps = _Timing(held, spans, labels, own).realign(steps, matched)
@@ -57,10 +56,36 @@ def align_systems(systems: Sequence[Sequence[Entry]]) -> list[Slot]:
     return slots
 
 
-def _on_the_slots_clock(spans: Array, own: Array, matches: Array) -> tuple[Array, bool]:
+def _parts(held: Sequence[_Held], labels: Sequence[int]) -> Iterator[tuple[range, range]]:
+    """Slots and words that belong together. Cutting amid runs of agreed words keeps a long
+    recording's cost linear.
+    """
+    slot = word = 0
+    if len(labels) > _PART:
+        full = [i for i, each in enumerate(held) if -1 not in each]
+        place = matches([next(iter(held[i])) for i in full], labels)
+        follows = (place[:-1] >= 0) & (np.diff(place) == 1)
+        for i in (np.flatnonzero(follows[:-2] & follows[1:-1] & follows[2:]) + 2).tolist():
+            if place[i] - word >= _PART:
+                yield range(slot, slot := full[i]), range(word, word := int(place[i]))
+    yield range(slot, len(held)), range(word, len(labels))
+
+
+def _by_spelling(held: Sequence[_Held], labels: Sequence[int], slots: range, words: range) -> Array:
+    arcs = [(i, label) for i, slot in enumerate(slots) for label in held[slot]]
+    source, label = np.array(arcs, int).reshape(-1, 2).T
+    network = Graph(source, source + 1, label, np.where(label < 0, 0, _GAP))
+    chain = Graph.chain(labels[words.start : words.stop], _GAP)
+    arc, word = align_graphs(network, chain, _SUBSTITUTION).T
+    return np.column_stack(
+        [np.append(source + slots.start, -1)[arc], np.append(words, -1)[word]]
+    ).astype(int)
+
+
+def _on_the_slots_clock(spans: Array, own: Array, pairs: Array) -> tuple[Array, bool]:
     """A system's times less its lag, and whether they are then fine enough to use."""
-    lag = own[matches[:, 1]].mean(axis=1) - spans[matches[:, 0]].mean(axis=1)
-    at, lag = matches[np.isfinite(lag), 1], lag[np.isfinite(lag)]
+    lag = own[pairs[:, 1]].mean(axis=1) - spans[pairs[:, 0]].mean(axis=1)
+    at, lag = pairs[np.isfinite(lag), 1], lag[np.isfinite(lag)]
     if len(lag) < 3:
         return own, True
     if len(lag) <= _WINDOW:
@@ -73,7 +98,7 @@ def _on_the_slots_clock(spans: Array, own: Array, matches: Array) -> tuple[Array
 
 class _Timing:
     def __init__(
-        self, held: Sequence[dict[int, None]], spans: Array, labels: Sequence[int], own: Array
+        self, held: Sequence[_Held], spans: Array, labels: Sequence[int], own: Array
     ) -> None:
         self.held, self.labels = held, labels
         self.spans, self.own = spans, own
@@ -89,7 +114,8 @@ class _Timing:
             if stretch := rows[before + 1 : after]:
                 slots, words = ([step[k] for step in stretch if step[k] >= 0] for k in (0, 1))
                 is_short = 0 < len(slots) * len(words) <= _MOST_CELLS
-                result += self._align(slots, words) if is_short else stretch
+                in_doubt = len(stretch) > 1 or apart[before + 1]
+                result += self._align(slots, words) if is_short and in_doubt else stretch
             result += rows[after : after + 1]
         return np.array(result)
 

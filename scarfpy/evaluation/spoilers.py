@@ -25,13 +25,13 @@ def warn_of_errors(alignments: Iterable[Sequence[Pair]], rules: Rules) -> None:
         by_case = by_case or case_clash(said, heard)
         by_marks = by_marks or punctuation_clash(said, heard)
         labels |= said.keys() ^ heard.keys()
-    if by_case:
+    if by_case and not rules.is_plain_form:
         log.warning(
             "words that differ only in case count as errors, such as the reference's %r and %r; "
             "--fold-case ignores case, and %s punctuation too",
             *(*by_case, _REMEDY),
         )
-    if by_marks:
+    if by_marks and not rules.is_plain_form:
         log.warning(
             "punctuation is causing errors, as with the reference's %r and %r; %s ignores it",
             *(*by_marks, _REMEDY),
@@ -52,7 +52,8 @@ def warn_of_split_votes(
     names: Sequence[object], vocabularies: Sequence[set[str]], rules: Rules
 ) -> None:
     first = sorted(vocabularies[0])
-    for name, words in zip(names[1:], vocabularies[1:], strict=True):
+    others = [] if rules.is_plain_form else zip(names[1:], vocabularies[1:], strict=True)
+    for name, words in others:
         own, shared = sorted(words - vocabularies[0]), sorted(words)
         lacking = sorted(vocabularies[0] - words)
         for find, what, remedy in [
