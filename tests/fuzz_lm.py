@@ -11,7 +11,8 @@ from random_lm import random_lm
 
 from scarfpy import Lattice, decode
 from scarfpy.formats.common.arrayfile import save_arrays
-from scarfpy.formats.lm.files import KIND, VERSION, read_lm, write_lm
+from scarfpy.formats.lm.compiled import KIND, VERSION
+from scarfpy.formats.lm.files import read_lm, write_lm
 
 WORDS = ["<s>", "a", "b", "zz", "c", "a", "</s>"]
 _FRAMES = np.repeat(np.arange(1, 5), 4)

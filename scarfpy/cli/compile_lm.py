@@ -6,11 +6,10 @@ import click
 
 from scarfpy.cli.guard import keeps_inputs
 from scarfpy.errors import ScarfError
-from scarfpy.formats.lm.files import FORMATS, read_lm, write_lm
+from scarfpy.formats.lm.declaration import formats, write_formats
+from scarfpy.formats.lm.files import lm_format, read_lm, write_lm
 
 log = logging.getLogger(__name__)
-
-_SUFFIXES = {".fst": "fst", ".fst.txt": "fst-text"}
 
 
 @click.command()
@@ -21,7 +20,7 @@ _SUFFIXES = {".fst": "fst", ".fst.txt": "fst-text"}
 @click.option(
     "--to",
     "format",
-    type=click.Choice(FORMATS),
+    type=click.Choice(write_formats()),
     help="The form to write. Default: fst if OUT ends in .fst, fst-text if in .fst.txt, or else "
     "compiled.",
 )
@@ -29,7 +28,7 @@ _SUFFIXES = {".fst": "fst", ".fst.txt": "fst-text"}
 def command(
     source: str, target: str | None, output: str | None, format: str | None, words: str | None
 ) -> None:
-    """Compile an LM so that it opens at once, or write it as an OpenFst G.
+    """Compile an LM so that it opens at once, or write it as ARPA or an OpenFst G.
 
     A compiled LM goes wherever --lm takes an ARPA file. It is memory-mapped, so processes share it.
 
@@ -44,9 +43,12 @@ def command(
     if path == "-":
         raise click.UsageError("OUT must be a file")
     name = path.removesuffix(".gz")
-    if name.lower().endswith(".arpa"):
-        raise ScarfError(f"{path}: this command writes no ARPA; give the input first, then OUT")
-    implied = next((form for end, form in _SUFFIXES.items() if name.endswith(end)), "compiled")
+    if name.lower().endswith(".arpa") and format != "arpa":
+        raise ScarfError(f"{path}: give the input first, then OUT; to write ARPA, add --to arpa")
+    implied = (f.name for f in formats().values() if f.suffix and name.endswith(f.suffix))
+    format = format or next(implied, "compiled")
     lm = read_lm(source, words=words, verify=True)
-    write_lm(path, lm, format=format or implied, words=words)
+    if words and not any(f and f.numbered for f in (formats()[format], lm_format(source))):
+        log.warning("--words has no effect here, since neither file is an FST")
+    write_lm(path, lm, format=format, words=words)
     log.info("wrote %s, from %s n-grams", path, " + ".join(f"{count:,}" for count in lm.counts))

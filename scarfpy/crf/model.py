@@ -15,7 +15,7 @@ from scarfpy.data.words import NON_WORDS, NonWords
 from scarfpy.errors import ScarfError
 from scarfpy.features.names import SECOND_PASS
 from scarfpy.formats.common.arrayfile import load_arrays, save_arrays
-from scarfpy.formats.lm.files import as_arrays, from_arrays
+from scarfpy.formats.lm.compiled import as_arrays, from_arrays
 
 KIND = "model"
 VERSION = 2

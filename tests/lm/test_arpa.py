@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 import pytest
+from random_lm import random_lm
 
 from scarfpy.data.ngram import LOG_PROB
 from scarfpy.errors import ScarfError
@@ -204,3 +205,36 @@ def test_other_toolkits_binaries_are_named(read, head, name):
 def test_files_from_other_toolkits(shared, name, counts, unknown):
     lm = read_lm(shared / "formats/arpa" / name)
     assert (lm.counts, lm.words[lm.unk] if lm.unk >= 0 else None) == (counts, unknown)
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [(r"na\303\257ve", "na\u00efve"), (r"\351t\351", "\u00e9t\u00e9"), ('"\'em"', "'em")],
+)
+def test_htks_octal_bytes_and_quotes(read, written, meant):
+    lm = read(re.sub(r"(?<=\s)b\b", lambda _: written, CLEAN))
+    assert log10(lm, f"a {meant}") == -0.375
+
+
+def test_a_quantised_lm_is_not_sent_round_in_a_circle(read):
+    with pytest.raises(ScarfError, match="give the ARPA file that was quantised"):
+        read("qARPA 2 256 256\n" + CLEAN)
+
+
+def test_any_lm_can_be_written_as_arpa(cli, write, tmp_path):
+    lm = random_lm(0, holes=True, unk=True)
+    cli("compile-lm", lm.write(tmp_path / "in.arpa"), tmp_path / "lm.bin")
+    result = cli(
+        "compile-lm",
+        tmp_path / "lm.bin",
+        tmp_path / "out.arpa",
+        "--to",
+        "arpa",
+        "--words",
+        write("a 1\n"),
+    )
+    assert "--words has no effect" in result.stderr
+    again = read_lm(tmp_path / "out.arpa")
+    assert again.counts == lm.counts
+    for *history, word in lm.ngrams:
+        assert again.log_prob(history, word) == pytest.approx(lm.log_prob(history, word), rel=1e-6)

@@ -10,7 +10,7 @@ from random_lm import random_lm, word_scores
 from scarfpy.data.ngram import CONTEXT, FOLLOWERS, WORD
 from scarfpy.errors import ScarfError
 from scarfpy.formats.common.arrayfile import load_arrays, save_arrays
-from scarfpy.formats.lm import files as lm_files
+from scarfpy.formats.lm.compiled import KIND, VERSION
 from scarfpy.formats.lm.files import describe_lm, read_lm, write_compiled
 
 
@@ -135,7 +135,7 @@ def test_a_damaged_compiled_lm_is_refused(compiled, damage, message):
 
 @pytest.mark.parametrize("name", ["order1", "order2", "order3", "text", "offsets", "slots"])
 def test_stored_arrays_are_not_trusted(compiled, name):
-    kind, version, meta, arrays = load_arrays(compiled, lm_files.KIND, lm_files.VERSION)
+    kind, version, meta, arrays = load_arrays(compiled, KIND, VERSION)
     array = arrays[name]
     for misfit in [array[:0], array[None], array.astype(np.int64)]:
         save_arrays(compiled, kind, version, meta, {**arrays, name: misfit})

@@ -22,6 +22,9 @@ from scarfpy.formats.lattices.opening import open_file
 from scarfpy.formats.lattices.specifiers import files_to_read
 
 _AT_OFFSET = re.compile(r"(.+):([0-9]{1,18})")
+_OTHER_LISTS = re.compile(
+    r"(?i)^(wav|feats|cmvn|vad|[ix]vector)\.|\.(wav|flac|mp3|m4a|ogg|opus|sph|npy)\b"
+)
 _KEY_BEFORE = re.compile(rb"(\A|\n)[ \t]*\S+[ \t]*(?:[ \t]|\r?\n)\Z")
 
 
@@ -98,10 +101,11 @@ def _entry_at(path: str, archive: IO[bytes], offset: int, options: Options) -> E
 
 def _recognizes(head: Head) -> bool:
     rows = [line.decode(errors="replace").split() for line in head.first(5)]
-    if str(head.path).lower().removesuffix(".gz").endswith(".scp"):
-        return any(re.search(r"[./:]\D|:\d+$", field) for field in rows[0])
+    name = os.path.basename(str(head.path)).lower().removesuffix(".gz")
+    if name.endswith(".scp") and len(rows[0]) > 1:
+        return not _OTHER_LISTS.search(f"{name} {' '.join(rows[0][1:])}")
     return all(
-        (len(row) == 2 and re.fullmatch(r".*[^\d:].*:\d+", row[1]))
+        (len(row) == 2 and re.fullmatch(r".*\.(ark|lat|txt|\d+):\d+", row[1]))
         or (len(row) <= 2 and named_like_a_lattice(row[-1]))
         for row in rows
     )

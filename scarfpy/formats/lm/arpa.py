@@ -9,6 +9,9 @@ from scarfpy.data.ngram import NgramModel, Spellings
 from scarfpy.data.types import PathLike
 from scarfpy.errors import ScarfError
 from scarfpy.formats.common.text import BinaryFileError, read_chunks, split_fields
+from scarfpy.formats.lattices.slf.syntax import unescape, unescape_bytes
+from scarfpy.formats.lm.arpa_writer import write_arpa
+from scarfpy.formats.lm.declaration import LmFormat
 
 log = logging.getLogger(__name__)
 
@@ -16,7 +19,8 @@ _DATA = re.compile(rb"(?im)^[^\S\n]*+\\data\\[^\S\n]*+$")
 _COUNT = re.compile(r"(?ia)ngram\s*([0-9]{1,99})\s*=\s*([0-9]{1,99})")
 _SECTION = re.compile(r"(?ia)\\([0-9]{1,9})-grams\s*:")
 _NUMBER = re.compile(r"(?i)[-+]?([0-9]++\.?[0-9]*+|\.[0-9]++)(e[-+]?[0-9]++)?|-inf(inity)?")
-_IRSTLM = re.compile(rb"\s*(iARPA|qARPA)\s")
+_HTK_ESCAPE = re.compile(rb"""\n\\['"]\S|\\[23][0-7][0-7]|\n"'\S+"\n""")
+_BARE_QUOTE = re.compile(rb"""\n(?!"'\S+"\n)['"]""")
 _ODDITIES = {
     "unknown": "n-grams with a word that is not among the unigrams are skipped",
     "duplicate": "some n-grams are listed more than once, and the first listing is used",
@@ -77,11 +81,6 @@ class _Reader:
         self.warnings: list[str] = []
 
     def feed(self, chunk: bytes) -> None:
-        if self.line == 0 and (variant := _IRSTLM.match(chunk)):
-            raise ScarfError(
-                f"{self.path}: this is IRSTLM's {variant[1].decode()}, whose numbers are not "
-                "ARPA's; convert it with IRSTLM: compile-lm --text=yes IN OUT"
-            )
         at = 0
         while (at := self._read_in_bulk(chunk, at)) < len(chunk):
             end = chunk.index(b"\n", at) + 1
@@ -191,11 +190,17 @@ class _Reader:
 
 
 def _without_htk_escapes(model: NgramModel) -> NgramModel:
-    """HTK writes 'EM as \\'EM, in LMs as in lattices, and never leaves a leading quote bare."""
+    """In LMs as in lattices, HTK writes 'EM as \\'EM or "'EM", and bytes outside ASCII in octal.
+
+    It never leaves a leading quote bare, so with one of those only the octal is undone.
+    """
     text = b"\n" + model.spellings.text.tobytes()
-    if not re.search(rb"\n\\['\"]\S", text) or re.search(rb"\n['\"]", text):
+    if not _HTK_ESCAPE.search(text):
         return model
-    return model.renamed([re.sub(r"^\\(?=['\"])", "", word) for word in model.words])
+    undo = unescape_bytes if _BARE_QUOTE.search(text) else unescape
+    words = [undo(word) for word in model.words]
+    is_sound = len(set(words)) == len(words) and all(split_fields(w) == [w] for w in words)
+    return model.renamed(words) if is_sound else model
 
 
 def _fault(line: str, order: int) -> str:
@@ -210,3 +215,13 @@ def _fault(line: str, order: int) -> str:
         if huge or re.fullmatch(r"(?i)[-+]?nan(\(\w*\))?|\+?inf(inity)?", field):
             return f"the score {field[:40]} in {line[:80]!r} is not finite; estimate the LM again"
     return f"expected {expected}, but found {line[:80]!r}; correct or remove the line"
+
+
+FORMAT = LmFormat(
+    name="arpa",
+    description="arpa",
+    recognizes=lambda file: is_arpa(file.path),
+    order=30,
+    read=lambda file: read_arpa(file.path),
+    write=lambda path, lm, _: write_arpa(path, lm),
+)

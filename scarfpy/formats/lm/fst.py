@@ -1,7 +1,8 @@
-"""An LM in OpenFst's files, text and binary. lm_acceptor.py says how the two correspond."""
+"""An LM in OpenFst's files, text and binary. acceptor.py says how the two correspond."""
 
 import logging
 import os
+import re
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -11,6 +12,7 @@ from scarfpy.data.types import Array, PathLike
 from scarfpy.data.words import EPSILON
 from scarfpy.errors import ScarfError, require
 from scarfpy.formats.common.output import write_bytes, write_text
+from scarfpy.formats.common.source import OPENFST
 from scarfpy.formats.common.symbols import read_symbols, table_beside
 from scarfpy.formats.common.text import read_chunks, split_fields
 from scarfpy.formats.lattices.entries import Fault, Options
@@ -19,11 +21,13 @@ from scarfpy.formats.lattices.fst import text as fst_text
 from scarfpy.formats.lattices.fst.automata import Automaton, Builder, symbol_table
 from scarfpy.formats.lattices.fst.writers import compile_binary
 from scarfpy.formats.lm.acceptor import BACK_OFF, Acceptor, from_acceptor, to_acceptor
+from scarfpy.formats.lm.declaration import LmFormat
 
 log = logging.getLogger(__name__)
 
 _DISAMBIGUATION = "#0"
 _NO_WORD = (EPSILON, "<epsilon>", _DISAMBIGUATION)
+_ARC = re.compile(rb"(\xef\xbb\xbf)?\s*\d+[ \t]+\d+[ \t]+\S")
 _BLOCK = 2**16
 
 
@@ -140,3 +144,25 @@ def _symbols(automaton: Automaton, words: PathLike | None) -> Mapping[int, str]:
             "with --words"
         )
     return {**symbols, 0: EPSILON}
+
+
+BINARY = LmFormat(
+    name="fst",
+    description="fst-lm",
+    recognizes=lambda file: file.head.startswith(OPENFST),
+    read=lambda file: read_fst(file.path, binary=True, words=file.words),
+    write=lambda path, lm, words: write_fst(path, lm, binary=True, words=words),
+    suffix=".fst",
+    numbered=True,
+    shared=True,
+)
+TEXT = LmFormat(
+    name="fst-text",
+    description="fst-lm",
+    recognizes=lambda file: _ARC.match(file.head),
+    read=lambda file: read_fst(file.path, binary=False, words=file.words),
+    write=lambda path, lm, words: write_fst(path, lm, binary=False, words=words),
+    suffix=".fst.txt",
+    numbered=True,
+    shared=True,
+)
