@@ -18,6 +18,8 @@ from scarfpy.errors import ScarfError, UtteranceError
 from scarfpy.formats.lattices.entries import AM, LATTICE_LM, POSTERIOR
 
 PAUSE = "<sil>"
+LOG_SCORES = ("score", "logprob", "log_prob", "avg_logprob")
+"""What a source may call its whole log score, by preference. That includes its `am` and LM."""
 _NEAR = 3  # frames between boundaries that count as the same
 _ACOUSTIC_SCALE = 0.1  # for a lattice without posteriors, as is usual for HMMs
 _FLOOR = 1e-3  # under a posterior whose logarithm is taken
@@ -88,7 +90,8 @@ def arc_posteriors(lattice: Lattice) -> Array:
     if POSTERIOR in given and 0 <= given[POSTERIOR].min() < given[POSTERIOR].max() < 1.1:
         return given[POSTERIOR]
     nothing = np.zeros(lattice.n_arcs)
-    score = given.get(LATTICE_LM, nothing) + _ACOUSTIC_SCALE * given.get(AM, nothing)
+    parts = given.get(LATTICE_LM, nothing) + _ACOUSTIC_SCALE * given.get(AM, nothing)
+    score = next((given[name] for name in LOG_SCORES if name in given), parts)
     return arc_sums.posteriors(lattice.source, lattice.target, score)
 
 

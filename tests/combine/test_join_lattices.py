@@ -1,8 +1,11 @@
+import json
+
 import numpy as np
 import pytest
 
+import scarfpy
 from scarfpy._ext import arc_sums
-from scarfpy.combine.lattices import PAUSE, join_lattices
+from scarfpy.combine.lattices import PAUSE, arc_posteriors, join_lattices
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.words import spoken_words
 from scarfpy.errors import UtteranceError
@@ -108,3 +111,16 @@ def test_a_lattice_without_times_is_named():
     untimed = Lattice.from_arcs("u", ["a"], source=[0], target=[1])
     with pytest.raises(UtteranceError, match="lattice of b has no times"):
         join_lattices({"a": timed(("a", 1, 5)), "b": untimed})
+
+
+def test_a_services_alternatives_share_the_posterior_as_they_do_the_confidence(tmp_path):
+    rated = [{"transcript": "yes", "confidence": 0.6}, {"transcript": "yet", "confidence": 0.2}]
+    (tmp_path / "u.json").write_text(json.dumps({"results": [{"alternatives": rated}]}))
+    (lattice,) = scarfpy.read_lattices(tmp_path / "u.json")
+    found = dict(zip(np.array(lattice.words)[lattice.word], arc_posteriors(lattice), strict=True))
+    assert [found["yes"], found["yet"]] == pytest.approx([0.75, 0.25])
+
+
+def test_a_whole_score_is_not_added_to_its_parts():
+    lattice = timed(("a", 1, 9), ("b", 1, 9), score=np.log([0.9, 0.1]), am=[-50, -10])
+    assert arc(join_lattices({"x": lattice}), "a", 1, 9)["x"] == pytest.approx(0.9)
