@@ -9,9 +9,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from scarfpy.ctc.search import Found
+from scarfpy.data.lattice import Lattice
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.marks import Mark
+from scarfpy.data.ngram import NgramModel
 from scarfpy.data.stream import Stream
+from scarfpy.data.terms import Terms
 from scarfpy.data.types import Array, PathLike
 from scarfpy.detectors.common.align import Spelling
 from scarfpy.detectors.core.dataset import Dataset
@@ -24,7 +28,8 @@ from scarfpy.detectors.core.options import (
     make_options,
     option_values,
 )
-from scarfpy.detectors.core.protocol import Detector, Evidence, State, run_needs
+from scarfpy.detectors.core.proposing import Proposer
+from scarfpy.detectors.core.protocol import Detector, Evidence, State, ignores_case, run_needs
 from scarfpy.detectors.core.recording import R, Recording, by_speaker
 from scarfpy.detectors.core.scores import FrameScores, Heard
 from scarfpy.detectors.core.spelling import check_spelling, first_lattices, first_words
@@ -81,7 +86,7 @@ class FittedDetector:
     ) -> Iterator[tuple[Recording, Evidence]]:
         """Run speaker by speaker. Transcripts and alignments are hidden from the models."""
         shown = [self._identify(r.without_answers()) for r in recordings]
-        if not self.kind.ignores_case:
+        if not ignores_case(self.kind, self.options):
             used = lexicon if "lexicon" in self.needs else None
             check_spelling(first_lattices(shown), first_words(shown, self.needs), used, self.words)
         self._warn_of_heard(by_speaker(shown))
@@ -123,6 +128,47 @@ class FittedDetector:
     ) -> Iterator[tuple[Recording, Heard]]:
         """Each recording's frame scores and their topology, to search or align with."""
         return self._heard(recordings, lexicon, lambda recording, heard: heard, on_error)
+
+    def propose(
+        self,
+        recordings: Iterable[Recording],
+        lexicon: Lexicon,
+        *,
+        lm: NgramModel | None = None,
+        terms: Terms | None = None,
+        on_error: OnError = None,
+        **settings: float,
+    ) -> Iterator[tuple[Recording, Lattice]]:
+        """The detector's own lattices, of the words of `lm` and `terms`.
+
+        Without `lm`, a tdnn uses the bigram of its training text. `settings` are the search's,
+        such as `beam`, `lattice_beam`, `max_active`, `lm_weight` and `word_penalty`.
+        """
+        results = self.search(
+            recordings, lexicon, lm=lm, terms=terms, on_error=on_error, **settings
+        )
+        return ((recording, found.lattice) for recording, found in results)
+
+    def search(
+        self,
+        recordings: Iterable[Recording],
+        lexicon: Lexicon,
+        *,
+        lm: NgramModel | None = None,
+        terms: Terms | None = None,
+        on_error: OnError = None,
+        **settings: float,
+    ) -> Iterator[tuple[Recording, Found]]:
+        """As `propose`, but each result has the `lattice`, its `best` words and their `score`."""
+        proposer = Proposer(self.pronouncer(lexicon), terms, settings)
+
+        def search(recording: Recording, heard: Heard) -> Found:
+            model = lm or self._judges(recording.speaker)[0].own_lm
+            if model is None:
+                raise ScarfError(f"this {self.name} detector has no LM to search with; give one")
+            return proposer.decode(heard, recording.id, model)
+
+        return self._heard(recordings, lexicon, search, on_error)
 
     def pronouncer(self, lexicon: Lexicon) -> Spelling:
         """Any word in the units of `hear`: by the dictionary or a guess, or as its letters."""

@@ -19,7 +19,7 @@ from scarfpy.detectors.core.fitted import FittedDetector, without_culprit
 from scarfpy.detectors.core.frames import FrameDetector
 from scarfpy.detectors.core.kinds import find_kind, kind_name
 from scarfpy.detectors.core.options import Options, make_options
-from scarfpy.detectors.core.protocol import Detector, fit_needs
+from scarfpy.detectors.core.protocol import Detector, fit_needs, ignores_case
 from scarfpy.detectors.core.recording import PARTS, Example, Training, by_speaker
 from scarfpy.detectors.core.spelling import check_spelling, commonest, first_lattices, first_words
 from scarfpy.detectors.core.state import pack, unpack
@@ -69,7 +69,7 @@ def fit_detector(
     else:
         examples = list(data)
     lexicon = lexicon or Lexicon([])
-    words = {} if cls.ignores_case else first_words(examples, needs)
+    words = {} if ignores_case(cls, settings) else first_words(examples, needs)
     if words:
         lattices = (
             data._first_lattices(LOOK_AHEAD)

@@ -10,6 +10,7 @@ import numpy as np
 
 from scarfpy.checks.frames import check_times
 from scarfpy.data.lexicon import Lexicon
+from scarfpy.data.ngram import NgramModel
 from scarfpy.data.types import Array
 from scarfpy.detectors.common.align import ArcAligner, Spelling
 from scarfpy.detectors.common.hmm import PhoneLoop
@@ -82,6 +83,11 @@ class FrameDetector(Detector):
     def loop(self) -> PhoneLoop:
         moves = self.options.bigram_weight * self.state["bigram"] - self.options.insertion_penalty
         return PhoneLoop(self.states, self.states.phones, moves)
+
+    @property
+    def own_lm(self) -> NgramModel | None:
+        """What it searches with, unless it is given an LM."""
+        return None
 
     def pronouncer(self, lexicon: Lexicon) -> Spelling:
         """Any word in this model's units. Iterating gives the dictionary's words."""

@@ -128,6 +128,11 @@ def fit_needs(kind: type[Detector], options: Any) -> tuple[str, ...]:
     return getattr(options, "fit_needs", kind.fit_needs)
 
 
+def ignores_case(kind: type[Detector], options: Any) -> bool:
+    """Settled options may decide it, in a property `ignores_case`."""
+    return getattr(options, "ignores_case", kind.ignores_case)
+
+
 def run_needs(kind: type[Detector], options: Any) -> tuple[str, ...]:
     """The parts that a kind needs to run. Its options may name more, in a property `needs`."""
     return (*kind.run_needs, *getattr(options, "needs", ()))

@@ -5,12 +5,14 @@ states, and scores the segments. The modules that need PyTorch are imported only
 """
 
 from collections.abc import Collection, Iterator, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from scarfpy.data.lexicon import Lexicon
+from scarfpy.data.ngram import NgramModel
+from scarfpy.data.stream import Stream
 from scarfpy.data.types import Array
 from scarfpy.data.words import spoken_words
 from scarfpy.detectors.common.align import ArcAligner, Spelling
@@ -18,14 +20,17 @@ from scarfpy.detectors.common.hmm import force_align
 from scarfpy.detectors.common.rows import Scores, cut_at_pauses, scores_by_rows
 from scarfpy.detectors.common.states import SILENCE, phone_name
 from scarfpy.detectors.core.frames import FrameDetector
+from scarfpy.detectors.core.proposing import Proposer
 from scarfpy.detectors.core.protocol import Evidence, State
 from scarfpy.detectors.core.recording import Example, Recording, Training
 from scarfpy.detectors.core.scores import Heard
 from scarfpy.detectors.tdnn.augment import draw_batch
+from scarfpy.detectors.tdnn.language import bigram_of, bigram_state
 from scarfpy.detectors.tdnn.material import Frames
 from scarfpy.detectors.tdnn.options import TdnnOptions
 from scarfpy.detectors.tdnn.tree import TiedStates
 from scarfpy.errors import ScarfError, require
+from scarfpy.formats.lm.files import read_lm
 from scarfpy.frontends.registry import speaker_features
 from scarfpy.text.pronouncing import Pronouncer, Speller, alphabet_of, is_english
 
@@ -39,7 +44,7 @@ _ALIGNED_FRAMES = 6000  # the most that adaptation aligns at once
 class Tdnn(FrameDetector):
     """For other inputs, override `features`, `new_network` and `draw_batch`.
 
-    Version 1 has no "stride", which was 3, no "context" and no "english".
+    Version 1 has no "stride", which was 3, and no "context", "english" or "lm".
     """
 
     Options = TdnnOptions
@@ -55,6 +60,12 @@ class Tdnn(FrameDetector):
         self.tied = TiedStates(self.states, state["table"], state.get("context"))
         self.tied_prior: Array = state["tied_prior"].reshape(self.tied.n_states)
         self.network = self.new_copy()
+        self._bigram = bigram_of(state["lm"]) if state.get("lm") else None
+        self._proposer: tuple[Lexicon, Proposer] | None = None
+
+    @cached_property
+    def own_lm(self) -> NgramModel | None:  # type: ignore[override]
+        return read_lm(self.options.lm) if self.options.lm else self._bigram
 
     @classmethod
     def features(cls, recordings: Sequence[Recording]) -> Sequence[Array]:
@@ -101,10 +112,9 @@ class Tdnn(FrameDetector):
             english = is_english(word for example in training.examples for word in example.text)
             alphabet = training.start.states.phones if training.start else training.phones
             spelling = Speller(alphabet, english=english)
-        return {
-            **fit(training, options, cls.design(training, options), spelling),
-            "english": english,
-        }
+        state = fit(training, options, cls.design(training, options), spelling)
+        said = (e.text if options.labels == "text" else e.words.units for e in training.examples)
+        return {**state, "english": english, "lm": bigram_state(said)}
 
     @classmethod
     def design(cls, training: Training, options: TdnnOptions) -> "Design":
@@ -161,6 +171,20 @@ class Tdnn(FrameDetector):
         network, matrices = model._listen(recordings, model._aligner(lexicon))
         for features in matrices:
             yield Heard(model._scores(network, features)[1], model.tied)
+
+    @classmethod
+    def recognize(
+        cls, folds: Sequence[Self], recordings: Sequence[Recording], lexicon: Lexicon
+    ) -> Iterator[Stream]:
+        model = folds[0]
+        if model.own_lm is None:
+            raise ScarfError("this tdnn holds no LM; give one with --set lm=FILE")
+        if not lexicon and model.options.units != "letters":
+            raise ScarfError("a tdnn of phones needs its dictionary to find words; give --lexicon")
+        if model._proposer is None or model._proposer[0] is not lexicon:
+            model._proposer = lexicon, Proposer(model.pronouncer(lexicon), None, {})
+        for recording, heard in zip(recordings, cls.hear(folds, recordings, lexicon), strict=True):
+            yield model._proposer[1].decode(heard, recording.id, model.own_lm).best
 
     def _aligner(self, lexicon: Lexicon) -> ArcAligner:
         # A model that learned from guessed pronunciations also judges by them.

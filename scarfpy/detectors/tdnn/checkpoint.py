@@ -15,7 +15,7 @@ from scarfpy.formats.common.arrayfile import load_arrays, save_arrays
 log = logging.getLogger(__name__)
 
 _KIND, _VERSION = "tdnn checkpoint", 1
-_EVERY = 60.0  # seconds
+_EVERY = 120.0  # seconds
 
 
 class Checkpoint:

@@ -1,5 +1,6 @@
 """From examples to a fitted state: first labels, tied states, then the network."""
 
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -55,7 +56,9 @@ def fit(
     fixed = {k: v for k, v in option_values(options).items() if k not in run_options(type(options))}
     inputs = [fixed, frames.rows, lesson.labels, tied.table, network.arrays()]
     checkpoint = Checkpoint(frames.examples[0].audio.cache, inputs)
-    train_network(lesson, options.epochs, options.seed, transcripts and realign, checkpoint)
+    # A fit that continues another must not draw the same batches again.
+    seed = options.seed + (zlib.crc32(start.state["network"]["output.bias"]) if start else 0)
+    train_network(lesson, options.epochs, seed, transcripts and realign, checkpoint)
     prior, tied_prior = lesson.priors()
     return {
         "phones": plain.phones,

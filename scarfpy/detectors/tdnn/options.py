@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Literal, Self
 
 from scarfpy.detectors.core.frames import FrameOptions
@@ -24,6 +25,9 @@ class TdnnOptions(FrameOptions):
     units: Literal["auto", "phones", "letters"] = option(
         "auto", "By default phones if there is a dictionary, and otherwise letters."
     )
+    lm: Path | None = option(
+        None, "The LM of `detector recognize`; by default a bigram of the training text.", run=True
+    )
 
     @property
     def needs(self) -> tuple[str, ...]:
@@ -33,6 +37,10 @@ class TdnnOptions(FrameOptions):
     def fit_needs(self) -> tuple[str, ...]:
         answers = ("text",) if self.labels == "text" else ("phones", "words")
         return ("audio", *answers, *self._dictionary)
+
+    @property
+    def ignores_case(self) -> bool:
+        return self.labels == "text"
 
     @property
     def _dictionary(self) -> tuple[str, ...]:

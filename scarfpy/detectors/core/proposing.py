@@ -1,0 +1,86 @@
+"""A frame detector's own word lattices, by a beam search of its scores under an LM."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from scarfpy.ctc.search import Found, Search
+from scarfpy.ctc.settings import SearchSettings
+from scarfpy.ctc.speller import Speller
+from scarfpy.ctc.units import is_special
+from scarfpy.data.lattice import Lattice
+from scarfpy.data.ngram import NgramModel
+from scarfpy.data.stream import Stream
+from scarfpy.data.terms import Terms
+from scarfpy.data.types import Array
+from scarfpy.data.words import NON_WORDS
+from scarfpy.detectors.common.align import Spelling
+from scarfpy.detectors.common.states import StateMap
+from scarfpy.detectors.core.scores import Heard
+from scarfpy.errors import ScarfError, advise
+
+SETTINGS = {"lm_weight": 6, "beam": 80, "lattice_beam": 40, "max_active": 1000, "term_bonus": 30}
+"""Scores that come every 10 ms, from overlapping contexts, are far sharper than a CTC model's."""
+_LONGEST = 6000  # frames that are searched at once
+_PAUSE = 30  # frames over which silence is judged, to find a place to cut
+
+
+class Proposer:
+    """The vocabulary is the LM's, and the terms'. `settings` are those of `SearchSettings`."""
+
+    def __init__(
+        self, spelling: Spelling, terms: Terms | None, settings: Mapping[str, Any]
+    ) -> None:
+        names = [field.name for field in fields(SearchSettings)]
+        for name, value in settings.items():
+            if name not in names:
+                raise ScarfError(f"the search has no setting {name!r}; {advise(name, names)}")
+            if isinstance(value, bool) or not isinstance(value, int | float):
+                raise ScarfError(f"the search's {name} must be a number, not {value!r}")
+        self._settings = SearchSettings(**{**SETTINGS, **settings})
+        self._spelling, self._terms = spelling, terms
+        self._searches: dict[StateMap, Search] = {}
+
+    def decode(self, heard: Heard, id: str, lm: NgramModel) -> Found:
+        """`lm` must be the same for all utterances that have the same states."""
+        if heard.states not in self._searches:
+            self._searches[heard.states] = self._prepare(heard.states, lm)
+        search = self._searches[heard.states]
+        parts = [(first, search.decode(rows, id)) for first, rows in _pieces(heard)]
+        return parts[0][1] if len(parts) == 1 else _end_to_end(parts)
+
+    def _prepare(self, states: StateMap, lm: NgramModel) -> Search:
+        words = [w for w in NON_WORDS.strip(lm.words) if not is_special(w)]
+        speller = Speller(states, self._spelling)
+        return Search(speller, lm, self._terms, self._settings, words=words)
+
+
+def _pieces(heard: Heard) -> Iterator[tuple[int, Array]]:
+    """Stretches of the scores, each with its first row, cut where silence is likeliest."""
+    first = 0
+    while len(heard.scores) - first > _LONGEST:
+        rows = heard.scores[first : first + _LONGEST]
+        late = rows[_LONGEST // 2 :]
+        quiet = late[:, heard.states.silence].max(axis=1) - late.max(axis=1)
+        size = (_LONGEST + _PAUSE) // 2 + int(np.convolve(quiet, np.ones(_PAUSE), "valid").argmax())
+        yield first, rows[:size]
+        first += size
+    yield first, heard.scores[first:]
+
+
+def _end_to_end(parts: Sequence[tuple[int, Found]]) -> Found:
+    lattices, table, arcs, states = [found.lattice for _, found in parts], dict[str, int](), [], 0
+    for (first, _), x in zip(parts, lattices, strict=True):
+        word = np.array([table.setdefault(w, len(table)) for w in x.words])[x.word]
+        arcs.append([word, x.start + first, x.end + first, x.source + states, x.target + states])
+        states += x.n_states - 1
+    word, start, end, source, target = np.concatenate(arcs, axis=1)
+    scores = {k: np.concatenate([x.annotations[k] for x in lattices]) for k in x.annotations}
+    lattice = Lattice.from_arcs(
+        x.id, list(table), start, end, word=word, source=source, target=target, annotations=scores
+    )
+    spans = np.concatenate([np.add([f.best.start, f.best.end], first) for first, f in parts], 1)
+    best = Stream.from_spans([unit for _, found in parts for unit in found.best.units], *spans)
+    return Found(lattice, best, sum(found.score for _, found in parts))
