@@ -8,6 +8,7 @@ from scarfpy.errors import ScarfError
 from scarfpy.formats.annotations import read_annotations
 from scarfpy.formats.info.text_files import describe_text
 from scarfpy.formats.lexicon import read_lexicon
+from scarfpy.formats.speakers import read_speakers
 from scarfpy.formats.transcripts.reading import read_transcripts
 from scarfpy.formats.transcripts.streams import read_streams
 from scarfpy.formats.transcripts.textgrid import Tier, textgrid_text
@@ -22,13 +23,18 @@ SAMPLES = {
     "annotations": "u\n1 4 a x=1,y=2\n5 9 b x=3\n.\nv\n1 2 c 0 1 x=1\n.\n",
     "dictionary": '\\\'a [a] 0.5 A B # c\n"b c"\tB #1\nd(2)\t1\tD\n',
     "textgrid": textgrid_text([Tier("words", [(0.1, 0.2, "a"), (0.2, 0.4, "b")])]),
+    "srt": "1\n00:00:00,100 --> 00:00:01,000\n<u>a</u> b\n\n2\n00:00:01,000 --> 00:00:02,000\nc\n",
+    "vtt": "WEBVTT\n\nx\n00:00.100 --> 00:01.000\na<00:00.500><c> &#98;</c>\n\nNOTE c\n",
+    "table": 'id,start,end,word,x\nu,1,4,"a,",0.5\nu,5,9,b,1\nv,1,2,c,2\n',
+    "tsv": "id\ttext\tspeaker\nu1\ta b\tann\nu2\tc\tbo\n",
+    "plain": "We are here.\nThank you.\n",
 }
 
 
 def read(path):
     """Every reader gets every file, since users mix them up. Refused if none finds a record."""
     records = 0
-    for reader in (read_transcripts, read_streams, read_annotations, read_lexicon):
+    for reader in (read_transcripts, read_streams, read_annotations, read_lexicon, read_speakers):
         with contextlib.suppress(ScarfError):
             found = reader(path)
             for id in found:

@@ -1,6 +1,7 @@
 """`scarfpy info`."""
 
 import json
+import logging
 from typing import Any
 
 import click
@@ -9,6 +10,8 @@ from scarfpy.cli.failures import Failures
 from scarfpy.cli.flags import reading_options
 from scarfpy.errors import ScarfError, listed
 from scarfpy.formats.info.summary import describe
+
+log = logging.getLogger(__name__)
 
 _MOST_ITEMS = 12
 
@@ -29,6 +32,13 @@ def command(path: str, as_json: bool, **options: Any) -> None:
     """
     failures = Failures()
     description = describe(path, on_error=failures, **options)
+    heeded = (
+        ["words", "slf_times"] if "usable" in description else ["words"] * ("ngrams" in description)
+    )
+    for flag in ("words", "slf_times"):
+        if options[flag] and flag not in heeded:
+            name = flag.replace("_", "-")
+            log.warning("%s: --%s has no effect here, since this holds no lattices", path, name)
     if as_json:
         click.echo(json.dumps(description, ensure_ascii=False))
     else:

@@ -115,6 +115,14 @@ def test_a_folder_takes_the_fullest_file_of_each_recording(write, tmp_path):
     assert read_transcripts(f"{tmp_path}#txt")["a"] == ("not", "this")
 
 
+def test_namesakes_in_subfolders_keep_apart(write, tmp_path):
+    for name in "ann/a.txt", "bo/a.txt", "bo/b.txt":
+        write(f"by {name}", name)
+    found = read_transcripts(tmp_path)
+    assert sorted(found) == ["ann-a", "b", "bo-a"]
+    assert (found["bo-a"], found["bo-b"]) == (("by", "bo/a.txt"), ("by", "bo/b.txt"))
+
+
 def test_files_agree_on_ids(write):
     def ids(*texts):
         files = [read_transcripts(write(text, f"system{i}")) for i, text in enumerate(texts)]

@@ -14,6 +14,7 @@ from scarfpy.errors import ScarfError, UtteranceError
 from scarfpy.formats.common.timing import Word, lend_times
 from scarfpy.formats.contents import holds_lattices
 from scarfpy.formats.info.summary import describe
+from scarfpy.formats.results.documents import read_items
 from scarfpy.formats.transcripts.reading import read_timed_transcripts
 
 
@@ -312,3 +313,57 @@ def test_files_of_one_recording_combine_whatever_they_are_called(write, cli):
     flags = [f"--system=s{i}={write(SAMPLES[name][2], name)}" for i, name in enumerate(names)]
     found = cli("decode", *flags, "--normalize", "basic").stdout
     assert found.split() == ["amazon", *WORDS]
+
+
+def test_a_value_of_the_wrong_type_never_crashes_a_reader(write):
+    rng = random.Random(0)
+    odd = [
+        None,
+        True,
+        -1,
+        1e308,
+        10**400,
+        float("nan"),
+        "",
+        "x",
+        "PT",
+        [],
+        [[]],
+        [1],
+        ["a"],
+        [{}],
+        {},
+    ]
+    odd += [{"a": 1}, [[1, 2]], [["a", None, []]], [{"word": 1}], [None]]
+
+    def places(node):
+        for key in list(node) if isinstance(node, dict) else range(len(node)):
+            yield node, key
+            if isinstance(node[key], dict | list):
+                yield from places(node[key])
+
+    texts = [text for name, (_, _, text) in SAMPLES.items() if ".json" in name]
+    texts += [
+        lines(
+            {
+                "id": "u",
+                "text": "a",
+                "words": ["a"],
+                "spans": [[1, 2]],
+                "nbest": [{"hyp": "a", "rank": 1}],
+            }
+        )
+    ]
+    outcomes = set()
+    for text in texts * 6:
+        records = [item.value for item in read_items([text.encode()])]
+        for node, key in rng.sample(list(places(records)), 2):
+            node[key] = rng.choice(odd)
+        path = write(lines(*records))
+        for read in (read_timed_transcripts, read_streams, read_lattices):
+            try:
+                found = read(path)
+                outcomes.add(bool(list(found if read is read_lattices else found.values())))
+            except ScarfError:
+                outcomes.add(False)
+    assert outcomes == {True, False}

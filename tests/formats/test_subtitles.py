@@ -91,3 +91,7 @@ def test_several_recordings_need_a_folder(tmp_path):
     errors = []
     assert write_hypotheses(tmp_path / "text", both, on_error=errors.append) == 1
     assert "both be written a_b" in str(errors[0])
+
+
+def test_silence_has_no_cues(write):
+    assert read_transcripts(write("WEBVTT\n\n"))["u1"] == ()

@@ -48,6 +48,7 @@ UNITS = names("punctuated_word word display_text content token unit phone label"
 SPEAKERS = names("speaker spk speaker_id spk_id client_id")
 
 
+@functools.lru_cache(4096)
 def is_hypothesis(key: str) -> bool:
     """NeMo names each further model's output `pred_text_MODEL`."""
     return key in HYPOTHESES or key.startswith("predtext")

@@ -19,6 +19,11 @@ def recording_name(path: PathLike) -> str:
     return from_file_name(AUDIO_SUFFIX.sub("", name))
 
 
+def with_folders(top: PathLike, file: Path, name: str) -> str:
+    """The id of a file whose name is also in other subfolders: `spk1/a.srt` is `spk1-a`."""
+    return "-".join([*map(from_file_name, file.relative_to(top).parts[:-1]), name])
+
+
 def files_under(folder: Path, suffixes: Collection[str]) -> list[tuple[str, Path]]:
     """The id and path of each file with one of these suffixes, at any depth, unless hidden."""
     files = (file for file in sorted(folder.rglob("*")) if file.suffix.lower() in suffixes)

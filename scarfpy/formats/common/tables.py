@@ -12,6 +12,7 @@ from scarfpy.formats.common.text import MAX_LINE, read_lines, warn_once
 
 DELIMITERS = "\t,;|"
 _TITLE_LINES = 6
+_SUMMARIES = ("total", "totals", "sum", "mean", "average")
 _QUOTED = re.compile(r'"((?:[^"]|"")*)"')
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
 
@@ -74,7 +75,14 @@ def read_rows(path: PathLike, header: Header, prose: Fits = lambda _: False) -> 
                 surplus = f"line {number} has more cells than the header"
                 warn_once(path, "cells", f"{surplus}, so the rest is read as part of {names[-1]!r}")
         cells = [(_unquoted(cell) if cell[:1] == " " else cell).strip() for cell in cells]
-        if not any(cells) or cells == names or (len(cells) == 1 and cells[0].startswith("# ")):
+        if (
+            not any(cells)
+            or cells == names
+            or (len(cells) == 1 and cells[0].startswith(("# ", "```")))
+        ):
+            continue
+        if number == filled[-1] + 1 and cells[0].lower() in _SUMMARIES and not all(cells):
+            warn_once(path, "total", f"left out the last row, {cells[0]!r}")
             continue
         problem = None
         if len(cells) > n or len(cells) < n - (delimiter == "\t"):  # editors trim a last tab
@@ -87,6 +95,7 @@ def read_rows(path: PathLike, header: Header, prose: Fits = lambda _: False) -> 
 
 def decimal_point(cell: str) -> str:
     """A cell that should hold a number, as Python writes one. Much of the world writes `0,25`."""
+    cell = cell.replace("\N{MINUS SIGN}", "-")
     return cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell
 
 

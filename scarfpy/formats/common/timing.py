@@ -25,7 +25,14 @@ class Word(NamedTuple):
         return self.start == self.start
 
 
+def untimed(texts: Iterable[str]) -> list[Word]:
+    """As `map(Word, texts)`, in a third of the time."""
+    return [tuple.__new__(Word, (text, NAN, NAN, NAN)) for text in texts]
+
+
 def as_transcript(words: Sequence[Word]) -> Transcript:
+    if all(w[1] != w[1] and w[3] != w[3] for w in words):
+        return Transcript([w[0] for w in words])
     return Transcript([w.text for w in words], [w[1:3] for w in words], [w[3] for w in words])
 
 
@@ -93,7 +100,7 @@ def lend_times(texts: Sequence[str], pieces: Sequence[Word]) -> list[Word]:
         if equal or len(ours) == len(theirs):
             words += (Word(text, *piece[1:]) for text, piece in zip(ours, theirs, strict=True))
         else:
-            words += spread(ours, *_joined(theirs))
+            words += spread(ours, *joined(theirs))
     return words
 
 
@@ -113,11 +120,11 @@ def _by_letters(
                 piece = piece._replace(start=start, end=end)
             parts.append(piece)
             at, i = upto, i + (upto == edges[i + 1])
-        words.append(Word(text, *_joined(parts)))
+        words.append(Word(text, *joined(parts)))
     return words
 
 
-def _joined(pieces: Sequence[Word]) -> tuple[float, float, float]:
+def joined(pieces: Sequence[Word]) -> tuple[float, float, float]:
     """From the first start to the last end, with the mean confidence."""
     timed = [piece for piece in pieces if piece.timed]
     trust = [piece.confidence for piece in pieces if piece.confidence == piece.confidence]

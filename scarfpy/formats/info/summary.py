@@ -15,6 +15,7 @@ from scarfpy.formats.contents import holds_lattices
 from scarfpy.formats.info.text_files import describe_text
 from scarfpy.formats.lattices.entries import Options
 from scarfpy.formats.lattices.reading import NotLatticeError, find_lattices
+from scarfpy.formats.lattices.specifiers import is_specifier
 from scarfpy.formats.lm.files import describe_lm
 from scarfpy.formats.results.model import Reading
 from scarfpy.formats.results.reading import read_json
@@ -41,7 +42,7 @@ def describe(
     """
     if split_choice(path)[1] is not None:
         return describe_text(path, on_error=on_error)
-    is_file = not os.path.isdir(path)
+    is_file = not os.path.isdir(path) and not is_specifier(path)
     if is_file and (found := describe_lm(path, words=words) or _describe_stored(path)):
         return found
     if is_file and (found := _describe_audio(path)):

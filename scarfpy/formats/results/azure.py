@@ -4,6 +4,7 @@ results (`recognizedPhrases`) and fast transcription (`phrases`).
 The words are the display form, with capitals and punctuation. `PATH#lexical` gives the spoken one.
 """
 
+import re
 from collections.abc import Iterator
 
 from scarfpy.formats.common.fields import Fields, first, fold, names
@@ -12,6 +13,7 @@ from scarfpy.formats.results.model import Alternative, Malformed, Phrase, Produc
 from scarfpy.formats.results.values import number, objects, rated, span, split_text, timed_words
 
 _FORMS = names("display display_text text itn lexical masked_itn")
+_REQUEST = re.compile(r"(?i)[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12}")
 _TICKS = 10**7
 _SILENT = ("success", "nomatch", "initialsilencetimeout", "babbletimeout", "endofdictation")
 
@@ -66,6 +68,7 @@ AZURE = Producer(
     recognizes=_recognizes,
     phrases=_phrases,
     is_whole=_is_whole,
+    has_own_id=lambda fields: _REQUEST.fullmatch(str(fields.get("id"))) and not _is_whole(fields),
     source=lambda fields: fields.get("source"),
     choices=_FORMS,
 )

@@ -10,7 +10,7 @@ from scarfpy.formats.common.fields import as_id
 
 _START = re.compile(r'\s*(\[\s*)?(\{\s*("[^"]*"\s*:|\}|$)|\]\s*$)|\s*\[\s*$')
 _ID = re.compile(r'"(?:id|utt|utt_id|utterance|utterance_id|key)"\s*:\s*("(?:[^"\\]|\\.)*"|\d+\b)')
-_GAP = re.compile(r"[\[\], \t\n]*")
+_GAP = re.compile(r"(?:[\[\], \t\n]|```\w*)*")
 _DECODER = json.JSONDecoder(strict=False)  # whisper.cpp escapes no control characters
 
 
@@ -38,13 +38,14 @@ def read_items(chunks: Iterable[bytes]) -> Iterator[Item]:
     offset, is_first = 0, True
     for number, line in enumerate(lines, 1):
         start, offset = offset, offset + len(line) + 1
-        if not (bare := line.strip()) or bare.startswith(b"#"):
+        if not (bare := line.strip()) or bare.startswith((b"#", b"```")):
             continue
-        value = None if is_first and bare.startswith(b"[") else parse_line(line)
-        if is_first and (value is None or (isinstance(value, Broken) and _goes_on(bare))):
-            yield from _document(b"\n".join(itertools.chain([line], lines)).decode(), number)
-            return
-        if isinstance(value, Broken) and bare == b"{":  # Vosk prints only empty results on one line
+        is_array = is_first and bare.startswith(b"[")
+        value = None if is_array else parse_line(line)
+        # Vosk prints an empty result on one line, and any other on several.
+        if is_array or (
+            isinstance(value, Broken) and (bare == b"{" or (is_first and _goes_on(bare)))
+        ):
             yield from _document(b"\n".join(itertools.chain([line], lines)).decode(), number)
             return
         is_first = False
@@ -84,7 +85,7 @@ def _document(text: str, line: int) -> Iterator[Item]:
             # Only a line that starts an object at its very beginning can start the next record.
             stop = text.find("\n{", start)
             fault = min(getattr(error, "pos", start), len(text) if stop < 0 else stop)
-            broken = _broken(text[start : start + 1000].partition("\n{")[0], error)
+            broken = _broken(re.split(r"[\[{]", text[start + 1 : start + 1000])[0], error)
             yield Item(line + text.count("\n", start, fault), broken)
             if stop < 0:
                 return
@@ -92,5 +93,5 @@ def _document(text: str, line: int) -> Iterator[Item]:
         else:
             yield Item(line, value)
         line += text.count("\n", start, at)
-    if text.lstrip().startswith("[") and not text.rstrip().endswith("]"):
+    if text.lstrip().startswith("[") and not text.rstrip("` \t\n").endswith("]"):
         yield Item(line, Broken("the closing ] is missing; is the file truncated?"))

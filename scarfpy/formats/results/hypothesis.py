@@ -1,5 +1,6 @@
 """One hypothesis of no particular tool: which field has its words, its times and its scores."""
 
+import functools
 import re
 from typing import Any
 
@@ -18,7 +19,7 @@ from scarfpy.formats.common.fields import (
     names,
 )
 from scarfpy.formats.common.text import from_json
-from scarfpy.formats.common.timing import NAN, Word, fill_times, lend_times, letters
+from scarfpy.formats.common.timing import NAN, Word, fill_times, lend_times, letters, untimed
 from scarfpy.formats.results.model import Alternative, Malformed, Reading
 from scarfpy.formats.results.values import (
     CONFIDENCES,
@@ -67,6 +68,25 @@ def is_words(key: str) -> bool:
 def is_one_word(fields: Fields) -> bool:
     """A row of a table that has one for each word or unit."""
     return isinstance(first(fields, UNITS), str) and not any(map(is_words, fields))
+
+
+@functools.lru_cache(256)
+def _bare_layout(keys: tuple[str, ...], types: tuple[type, ...]) -> tuple[str, str] | None:
+    kinds = dict(zip(keys, types, strict=True))
+    ids, texts = [k for k in keys if fold(k) in IDS], [k for k in keys if is_words(fold(k))]
+    others = (key for key in keys if key not in (*ids, *texts))
+    numbers = all(kinds[k] in (int, float) or (k, kinds[k]) == ("scores", dict) for k in others)
+    timed = any(fold(key) in TIME_KEYS for key in keys)
+    if len(ids) != 1 or len(texts) != 1 or kinds[texts[0]] is not str or timed or not numbers:
+        return None
+    return None if fold(texts[0]) in REFERENCES else (ids[0], texts[0])
+
+
+def bare_layout(record: dict[str, Any]) -> tuple[str, str] | None:
+    """The keys of the id and the text, if all else is scores. Long lists are mostly such records,
+    and there is nothing to weigh up in them.
+    """
+    return _bare_layout(tuple(record), tuple(map(type, record.values())))
 
 
 def alternative(record: dict[str, Any], reading: Reading, line: int) -> Alternative:
@@ -142,9 +162,7 @@ def _may_be_words(key: str, value: Any) -> bool:
 
 
 def _parse(value: Any, reading: Reading) -> list[Word]:
-    return (
-        timed_words(value, reading) if isinstance(value, list) else [*map(Word, split_text(value))]
-    )
+    return timed_words(value, reading) if isinstance(value, list) else untimed(split_text(value))
 
 
 def _with_times(words: list[Word], fields: Fields, reading: Reading) -> list[Word]:

@@ -66,13 +66,15 @@ class Producer(Format):
     """A tool's JSON. Each function is given one object of the file, with its keys folded.
 
     `phrases` gets all of a recording's objects. `is_whole` tells a whole recording from a part
-    that others may follow. `source` is the name that the tool had for the audio. `unpack` gives
-    the records inside an envelope, or None for any other object. `choices` may follow `#` in the
-    path, as a channel's letter always may.
+    that others may follow. `has_own_id` says that `id` numbers a segment or a request, and was not
+    added by the user. `source` is the name that the tool had for the audio. `unpack` gives the
+    records inside an envelope, or None for any other object. `choices` may follow `#` in the path,
+    as a channel's letter always may.
     """
 
     phrases: Callable[[list[Fields], Reading], Iterable[Phrase]]
     is_whole: Callable[[Fields], object] = lambda _: True
+    has_own_id: Callable[[Fields], object] = lambda _: False
     source: Callable[[Fields], Any] = lambda _: None
     unpack: Callable[[Fields], list[dict[str, Any]] | None] = lambda _: None
     choices: tuple[str, ...] = ()

@@ -24,10 +24,17 @@ from scarfpy.formats.common.fields import (
     names,
     record_id,
 )
-from scarfpy.formats.common.timing import NAN, Word, lend_times, letters
-from scarfpy.formats.results.hypothesis import alternative, as_record, is_one_word, is_words
+from scarfpy.formats.common.timing import NAN, Word, lend_times, letters, untimed
+from scarfpy.formats.results.hypothesis import (
+    alternative,
+    as_record,
+    bare_layout,
+    is_one_word,
+    is_words,
+    scores,
+)
 from scarfpy.formats.results.model import Alternative, Malformed, Phrase, Reading
-from scarfpy.formats.results.values import number, span
+from scarfpy.formats.results.values import number, span, split_text
 
 LISTS = names("nbest hypotheses hyps alternatives beams")
 _NUMBERED = re.compile(r"hyp(\d+)")
@@ -78,6 +85,9 @@ def phrases(records: list[Record], reading: Reading) -> list[Phrase]:
 
 def _part(line: int, record: dict[str, Any], reading: Reading) -> _Part:
     fields = folded(record)
+    if (layout := bare_layout(record)) and not (reading.choice or reading.predicts):
+        only = Alternative(untimed(split_text(record[layout[1]])), scores(record, reading), line)
+        return _Part(line, fields, Phrase([only]), False)
     listed = hypotheses(fields)
     own = [key for key in fields if is_words(key) and isinstance(fields[key], str | list)]
     mine = "words" in own or any(map(is_hypothesis, own)) or (reading.reference and own)
@@ -181,7 +191,7 @@ def _refuse_two_files(parts: list[_Part]) -> None:
 def _extent(phrase: Phrase) -> tuple[float, float] | None:
     if phrase.start == phrase.start:
         return phrase.start, phrase.end
-    timed = [word for word in phrase.alternatives[0].words if word.timed]
+    timed = [word for word in phrase.alternatives[0].words if word[1] == word[1]]
     return (timed[0].start, timed[-1].end) if timed else None
 
 
@@ -219,7 +229,7 @@ def _in_seconds(found: list[Phrase], reading: Reading) -> list[Phrase]:
     length = count = 0.0
     for phrase in found:
         words = phrase.alternatives[0].words
-        timed = [word[1:3] for word in words if word.timed]
+        timed = [word[1:3] for word in words if word[1] == word[1]]
         spans = timed or ([phrase[1:3]] if phrase.start == phrase.start else [])
         if not all(float(time).is_integer() for each in spans for time in each):
             return found

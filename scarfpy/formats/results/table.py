@@ -27,7 +27,8 @@ def table_header(lines: Sequence[str]) -> Header | None:
     sure = any(map(_has_words, keys)) and any(k in (*IDS, *FILES, *TIME_KEYS) for k in keys)
     spaced = header.delimiter == "\t" and len(keys) == 2  # `id word ...` text with a tab
     unnamed = keys[0] == "" or (keys[0].isalpha() and is_words(keys[1])) or keys[0] == "id"
-    return header if sure or (header.skip == 0 and (unnamed or not spaced)) else None
+    goes_on = all(header.delimiter in line for line in lines[1:2]) and not keys[0][-1:].isdigit()
+    return header if sure or (header.skip == 0 and goes_on and (unnamed or not spaced)) else None
 
 
 def _fits(keys: list[str]) -> bool:

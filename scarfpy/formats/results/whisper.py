@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from scarfpy.formats.common.fields import SPEAKERS, Fields, is_hypothesis, names
 from scarfpy.formats.common.timing import Word, fill_times, lend_times, letters
 from scarfpy.formats.results.model import Alternative, Phrase, Producer, Reading
-from scarfpy.formats.results.values import objects, span, split_text, timed_words
+from scarfpy.formats.results.values import number, objects, span, split_text, timed_words
 
 _SEGMENT = frozenset(
     names("id seek start end text tokens temperature avg_logprob compression_ratio no_speech_prob")
@@ -16,10 +16,10 @@ _SEGMENT = frozenset(
 
 def _is_segment(fields: Fields) -> bool:
     """Its `id` only counts the segments, so it must not pass for an utterance's record."""
-    if not ({"start", "end", "text"} <= fields.keys() and type(fields.get("id", 0)) is int):
+    if "start" not in fields or "end" not in fields or not number(fields.get("id", 0)) >= 0:
         return False
-    spaced = str(fields["text"]).startswith(" ") and fields.keys() <= _SEGMENT
-    return spaced or "seek" in fields or "nospeechprob" in fields
+    spaced = str(fields.get("text")).startswith(" ") and type(fields.get("id", 0)) is int
+    return (spaced and fields.keys() <= _SEGMENT) or "seek" in fields or "nospeechprob" in fields
 
 
 def _recognizes(fields: Fields) -> bool:
@@ -49,7 +49,7 @@ def _phrases(records: list[Fields], reading: Reading) -> Iterator[Phrase]:
         for segment, text in zip(segments, texts, strict=True):
             words: list[Word] = [next(shared) for _ in text]
             if own := timed_words(segment.get("words"), reading):
-                words = lend_times(text, own) if "text" in segment else own
+                words = lend_times(text, own) if text else own
             start, end = span(segment, reading)
             if any(word.timed for word in words):  # WhisperX cannot time numerals
                 words = fill_times(words, start, end)
@@ -63,4 +63,5 @@ WHISPER = Producer(
     order=60,
     phrases=_phrases,
     is_whole=lambda fields: "segments" in fields,
+    has_own_id=lambda fields: "segments" not in fields,
 )

@@ -3,10 +3,11 @@
 """
 
 import re
+import string
 from collections.abc import Iterator
 
 from scarfpy.formats.common.fields import Fields
-from scarfpy.formats.common.timing import NAN, Word, lend_times
+from scarfpy.formats.common.timing import NAN, Word, joined, lend_times
 from scarfpy.formats.results.model import Alternative, Phrase, Producer, Reading
 from scarfpy.formats.results.values import number, objects, part, span, split_text
 
@@ -27,11 +28,7 @@ def _phrases(records: list[Fields], reading: Reading) -> Iterator[Phrase]:
     for segment in segments:
         split_text(text := segment.get("text") or "")
         tokens = [
-            Word(
-                "".join(split_text(token.get("text"))),
-                *_span(token, reading),
-                number(token.get("p")),
-            )
+            Word(str(token.get("text")), *_span(token, reading), number(token.get("p")))
             for token in objects(segment, "tokens")
             if not _SPECIAL.fullmatch(str(token.get("text")))
         ]
@@ -42,7 +39,19 @@ def _phrases(records: list[Fields], reading: Reading) -> Iterator[Phrase]:
             text, tokens = before + text, earlier + tokens
         phrases.append((text, tokens, start, end))
     for text, tokens, start, end in phrases:
-        yield Phrase([Alternative(lend_times(split_text(text), tokens))], start, end)
+        yield Phrase([Alternative(_words(split_text(text), tokens))], start, end)
+
+
+def _words(texts: list[str], tokens: list[Word]) -> list[Word]:
+    """A token may hold part of a letter's bytes, so the blanks are the surer guide to its word."""
+    groups: list[list[Word]] = []
+    for token in tokens:
+        if token.text.startswith(" ") or not groups:
+            groups.append([])
+        groups[-1] += [token] if token.text.strip(string.punctuation + " ") else []
+    if len(groups) != len(texts):
+        return lend_times(texts, [token._replace(text=token.text.strip()) for token in tokens])
+    return [Word(text, *joined(group)) for text, group in zip(texts, groups, strict=True)]
 
 
 WHISPER_CPP = Producer(

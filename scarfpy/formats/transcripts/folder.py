@@ -8,8 +8,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+from scarfpy.data.types import PathLike
 from scarfpy.errors import ScarfError, listed
-from scarfpy.formats.common.folders import recording_name
+from scarfpy.formats.common.folders import recording_name, with_folders
 from scarfpy.formats.common.index import ById
 from scarfpy.formats.common.text import note_once, warn_once
 from scarfpy.formats.transcripts import opening, sniff
@@ -22,7 +23,7 @@ Opener = Callable[[TranscriptFormat, Request], ById[T]]
 _NOT_RECORDINGS = re.compile(r"(?i)readme|licen[cs]e|copying|__MACOSX")
 
 
-def folder_files(path: str | os.PathLike[str], choice: str | None = None) -> list[Path]:
+def folder_files(path: PathLike, choice: str | None = None) -> list[Path]:
     """Whisper saves each recording in five formats, so the fullest of a name's files is taken.
 
     A choice such as "srt" takes only those.
@@ -107,13 +108,18 @@ def _read(request: Request, opener: Opener[T]) -> ById[T]:
             homes.setdefault(id, []).append(file)
             if len(inner) == 1 and id != recording_name(file):
                 names[id] = (*names.get(id, ()), recording_name(file))
+            if inner.named_by_file and file.parent != Path(request.path):
+                names[id] = (*names.get(id, ()), with_folders(request.path, file, id))
     if not formats:
         raise next(iter(failed.values()))
     if failed:
         warn_once(request.path, "failed", f"cannot read the files of {listed(failed)}")
 
+    inner_ids = _part_namesakes(request.path, homes, names)
+
     def load(id: str) -> T:
         file, *others = homes[id]
+        id = inner_ids.get(id, id)
         if others:
             raise ScarfError(f"{file} and {others[0]} both hold this id; rename or remove one")
         if id in failed:
@@ -123,6 +129,21 @@ def _read(request: Request, opener: Opener[T]) -> ById[T]:
     found = ById(request.path, f"folder of {', '.join(formats)}", homes, load)
     found.other_names, found.sources = names, sources
     return found
+
+
+def _part_namesakes(
+    top: PathLike, homes: dict[str, list[Path]], names: dict[str, tuple[str, ...]]
+) -> dict[str, str]:
+    """Files of one name in several subfolders go by their folders. Returns each one's own id."""
+    own = {}
+    for id, files in list(homes.items()):
+        if len({file.parent for file in files}) > 1 and all(recording_name(f) == id for f in files):
+            del homes[id]
+            names.pop(id, None)
+            for file in files:
+                own[name := with_folders(top, file, id)] = id
+                homes.setdefault(name, []).append(file)
+    return own
 
 
 FOLDER = TranscriptFormat(

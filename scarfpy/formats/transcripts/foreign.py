@@ -17,7 +17,7 @@ def _known(
     return TranscriptFormat(
         name=name,
         description=description,
-        recognizes=sign,
+        recognizes=lambda head: head.choice not in ("ids", "plain", "lines") and sign(head),
         remedy=remedy,
         order=order,
         loose=order > 50,

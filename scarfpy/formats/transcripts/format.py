@@ -117,7 +117,8 @@ def spans_of(hypothesis: Hypothesis, format: str) -> tuple[tuple[int, int], ...]
 
 
 def is_comment(first_field: str) -> bool:
-    return first_field.startswith(";;") or not first_field.strip("#")
+    """Markdown's fences count, since text gets copied with them."""
+    return first_field.startswith((";;", "```")) or not first_field.strip("#")
 
 
 def is_number(field: str) -> bool:

@@ -17,11 +17,12 @@ from scarfpy.formats.common.timing import as_transcript
 from scarfpy.formats.results import espnet
 from scarfpy.formats.results.documents import starts_json
 from scarfpy.formats.results.model import Phrase, Reading
-from scarfpy.formats.results.reading import Results, first_words, read_json, read_table
+from scarfpy.formats.results.reading import Results, read_json, read_table
+from scarfpy.formats.results.recording import first_words
 from scarfpy.formats.results.table import lacks_header, table_header
 from scarfpy.formats.transcripts.format import Head, Request, TranscriptFormat
 
-_RECORD = re.compile(r'\[?\{"[^"]*":')
+_RECORD = re.compile(r'(\[?\{)?"[^"]*":')
 
 
 def _reading(request: Request) -> Reading:
@@ -58,7 +59,8 @@ def _read_espnet(request: Request) -> ById[Transcript]:
 
 
 def _is_json(head: Head) -> bool:
-    return starts_json(" ".join(head.rows[0])) or head.most(lambda r: _RECORD.match("".join(r[:3])))
+    top = next((row for row in head.rows if not row[0].startswith("//")), [])
+    return starts_json(" ".join(top)) or head.most(lambda r: _RECORD.match("".join(r[:3])))
 
 
 def _write_json(hypothesis: Hypothesis, frame_shift: float) -> str:

@@ -9,7 +9,7 @@ from scarfpy.data.types import PathLike
 from scarfpy.data.words import NON_WORDS
 from scarfpy.errors import ScarfError
 from scarfpy.formats.common.index import ById, Index, bad_line
-from scarfpy.formats.common.text import read_lines, split_fields, warn_once
+from scarfpy.formats.common.text import note_once, read_lines, split_fields, warn_once
 from scarfpy.formats.common.times import stream_from_seconds
 from scarfpy.formats.common.timing import as_transcript, spread
 from scarfpy.formats.transcripts.format import TranscriptFormat, is_comment, is_number
@@ -74,7 +74,9 @@ def stm_stream(path: PathLike, segments: list[Segment], frame_shift: float) -> S
     return stream_from_seconds([word for _, word in spans], begin, end, frame_shift)
 
 
-def _transcript(segments: list[Segment]) -> Transcript:
+def _transcript(path: PathLike, segments: list[Segment]) -> Transcript:
+    if any(segment.words[1:] for segment in segments):
+        note_once(path, "spread", "only segments have times, so those of words are estimated")
     shares = (spread(list(first_choices(s.words)), s.begin, s.end) for s in segments)
     return as_transcript([word for words in shares for word in words])
 
@@ -113,7 +115,7 @@ STM = TranscriptFormat(
     description="STM",
     recognizes=lambda head: head.judged(nist_format) == "stm",
     order=40,
-    transcripts=lambda request: index_stm(request.path).map(_transcript),
+    transcripts=lambda r: index_stm(r.path).map(lambda parts: _transcript(r.path, parts)),
     tokens=lambda r: index_stm(r.path).map(lambda parts: tuple(w for s in parts for w in s.words)),
     streams=lambda r: index_stm(r.path).map(lambda parts: stm_stream(r.path, parts, r.frame_shift)),
     suffixes=(".stm",),

@@ -1,6 +1,7 @@
 """SRT and WebVTT, and the `[start --> end] text` lines that Whisper prints."""
 
 import html
+import itertools
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -71,7 +72,7 @@ def _cues(path: PathLike) -> Iterator[_Cue]:
     filled = [i for i, line in enumerate(lines) if line]
     # A line that is meant to give a cue's times starts one, even if it is garbled or cut short.
     starts = [n for n, i in enumerate(filled) if _starts_cue(lines, i, i == filled[-1])]
-    for first, stop in zip(starts, [*starts[1:], len(filled)], strict=True):
+    for first, stop in itertools.pairwise([*starts, len(filled)]):
         at, body = filled[first], filled[first + 1 : stop]
         timing = _TIMING.match(lines[at])
         start, end = (clock_seconds(timing[i]) if timing else NAN for i in (2, 3))

@@ -34,7 +34,7 @@ def word_of(field: str) -> str | None:
 
 def _starts_with_words(head: Head) -> bool:
     words = [word for row in head.rows if (word := word_of(row[0]))]
-    telling = any(len(word) > 2 or word in _OPENERS or not word.isascii() for word in words)
+    telling = any(word[2:] or (word[1:] and word in _OPENERS) for word in words)
     return len(words) >= 0.7 * len(head.rows) and telling
 
 
@@ -44,7 +44,7 @@ def _has_no_ids(head: Head) -> bool:
         return head.choice in ("plain", "lines")
     rows = head.rows
     firsts = [word_of(row[0]) for row in rows]
-    later = {word_of(field) for row in rows for field in row[1:50]} - {None}
+    later = {word_of(f) for row in rows for f in row[1:50] if f[1:] and f != row[0]} - {None}
     return (
         3 * sum(word in _OPENERS for word in firsts) >= len(rows)
         or (

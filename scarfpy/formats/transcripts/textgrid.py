@@ -14,15 +14,14 @@ from scarfpy.data.transcript import Transcript
 from scarfpy.data.types import PathLike
 from scarfpy.data.words import strip_variant
 from scarfpy.errors import ScarfError
+from scarfpy.formats.common.folders import with_folders
 from scarfpy.formats.common.index import ById
-from scarfpy.formats.common.source import split_choice
 from scarfpy.formats.common.text import from_file_name, normalize, read_chunks, split_fields
 from scarfpy.formats.common.times import stream_from_seconds
 from scarfpy.formats.common.timing import as_transcript, spread
 from scarfpy.formats.transcripts.format import Head, Request, TranscriptFormat, spans_of
 
 log = logging.getLogger(__name__)
-split_tier = split_choice
 
 WORD_TIERS = ("word", "ort", "ort-mau", "transcript", "transcription", "text", "sentence")
 PHONE_TIERS = ("phone", "phoneme", "phon", "mau", "segment")
@@ -81,6 +80,9 @@ def textgrid_files(path: PathLike) -> dict[str, list[Path]]:
         hidden = any(part.startswith(".") for part in file.relative_to(path).parts)
         if _EXTENSION.search(file.name) and not hidden:
             files.setdefault(_EXTENSION.sub("", from_file_name(file.name)), []).append(file)
+    for id in [id for id, alike in files.items() if len({file.parent for file in alike}) > 1]:
+        for file in files.pop(id):
+            files.setdefault(with_folders(path, file, id), []).append(file)
     return files
 
 

@@ -89,7 +89,7 @@ def _with_times(
     phrases: list[Phrase], is_plain: bool, path: PathLike, options: Options
 ) -> list[Phrase]:
     """Every word gets times if some have them. A rival with none borrows the best one's."""
-    timed = any(w.timed for p in phrases for one in p.alternatives for w in one.words)
+    timed = any(w[1] == w[1] for p in phrases for one in p.alternatives for w in one.words)
     spoken = [p for p in phrases if any(one.words for one in p.alternatives)]
     if not timed and not (spoken and all(p.start <= p.end for p in spoken)):
         return phrases
@@ -129,10 +129,8 @@ def _candidates(phrase: Phrase, path: PathLike, options: Options) -> list[Candid
             scores["confidence"] = 0.0
         if len(scores) < len(names):
             odd = min(names - scores.keys())
-            line = next(
-                a.line for a in phrase.alternatives if (odd in a.scores) != (odd in best.scores)
-            )
-            raise Fault(f"only some hypotheses have {odd!r}; give it to all or none", line)
+            reason = f"only some hypotheses have {odd!r} as a plain number; give it to all or none"
+            raise Fault(reason, one.line)
         candidates.append((_frames(one.words, options), _checked(scores, one, path, options)))
     return candidates
 
@@ -154,6 +152,6 @@ def _checked(
 
 def _frames(words: list[Word], options: Options) -> list[tuple[str, int, int]]:
     if not words or not words[0].timed:
-        return [(word.text, 1, 0) for word in words]
+        return [(word[0], 1, 0) for word in words]
     edges = options.frames([word[1:3] for word in words]).tolist()  # type: ignore[arg-type]
     return [(word.text, start + 1, end) for word, (start, end) in zip(words, edges, strict=True)]

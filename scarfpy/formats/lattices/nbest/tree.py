@@ -33,7 +33,7 @@ def build_phrases(lists: list[list[Candidate]], id: str) -> Lattice:
     scored: list[tuple[int, dict[str, float]]] = []
     root = time = 0
     for hypotheses in lists or [[([], {})]]:
-        until = max([time, *(last for words, _ in hypotheses for _, _, last in words)])
+        until = max([time, *[word[2] for words, _ in hypotheses for word in words]])
         children: dict[tuple[int, Word], int] = {}
         leaves, newest = list[int](), root
         for words, _ in reversed(hypotheses):
@@ -60,14 +60,18 @@ def build_phrases(lists: list[list[Candidate]], id: str) -> Lattice:
     for column, name in zip(values, names, strict=True):
         column[[arc for arc, _ in scored]] = [scores.get(name, 0.0) for _, scores in scored]
     sources, targets, labels, starts, ends = zip(*arcs, strict=True)
+    table: dict[str, int] = {}
+    numbers = [table.setdefault(label, len(table)) for label in labels]
+    source, target = np.array(sources), np.array(targets)
     lattice = Lattice.from_arcs(
         id,
-        labels,
+        list(table),
         starts if time else None,
         ends if time else None,
-        source=sources,
-        target=targets,
-        annotations={**dict(zip(names, values, strict=True)), _SOURCE: sources, _TARGET: targets},
+        word=numbers,
+        source=source,
+        target=target,
+        annotations={**dict(zip(names, values, strict=True)), _SOURCE: source, _TARGET: target},
         initial=0,
         finals=[root],
     )
