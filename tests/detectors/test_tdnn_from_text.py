@@ -11,8 +11,8 @@ from scarfpy.data.lexicon import Lexicon
 from scarfpy.detectors import Audio, Dataset, Example, Recording, fit_detector, load_detector
 from scarfpy.detectors.common import rows
 from scarfpy.detectors.common.states import PhoneStates
-from scarfpy.detectors.core import proposing
-from scarfpy.detectors.tdnn import Tdnn, checkpoint
+from scarfpy.detectors.core import aligning, proposing
+from scarfpy.detectors.tdnn import Tdnn, bootstrap, checkpoint
 from scarfpy.detectors.tdnn.bootstrap import Transcripts, flat_start
 from scarfpy.detectors.tdnn.material import Frames
 from scarfpy.detectors.tdnn.mixtures import Mixtures
@@ -216,3 +216,50 @@ def test_a_long_recording_is_searched_and_judged_in_stretches(fitted, unheard, m
     assert best_words(cut) == best_words(lattice) and again.units == words.units
     np.testing.assert_array_equal(again.start, words.start)
     np.testing.assert_allclose(joined(detect(fitted, judged))[""], whole, atol=1e-3)
+
+
+def end_to_end(items):
+    sound = Audio(np.concatenate([e.audio.samples() for e in items]))
+    firsts = np.cumsum([0, *(len(e.audio.samples()) for e in items)]) // 160
+    ends = np.concatenate([e.words.end + first for e, first in zip(items, firsts, strict=False)])
+    return Example("long", "z", audio=sound, text=[w for e in items for w in e.text]), ends
+
+
+def test_a_long_recording_is_aligned_in_pieces_as_it_is_whole(fitted, unheard, monkeypatch):
+    long, ends = end_to_end(unheard)
+    (whole,) = fitted._aligned([long], LEXICON, None)
+    monkeypatch.setattr(aligning, "WHOLE", 400)
+    (cut,) = fitted._aligned([long], LEXICON, None)
+    assert cut.words.units == whole.words.units == tuple(long.text)
+    assert abs(cut.words.end - whole.words.end).max() <= 2
+    assert abs(cut.words.end - ends).mean() < 3
+
+
+def test_a_flat_start_on_short_utterances_also_aligns_the_long(unheard, monkeypatch):
+    monkeypatch.setattr(aligning, "WHOLE", 400)
+    monkeypatch.setattr(bootstrap, "_LONGEST", 400)
+    long, ends = end_to_end(unheard)
+
+    def start(items):
+        return flat_start(Transcripts(Frames(items, Tdnn.features), PLAIN, LEXICON))
+
+    phones = next(start([long, *unaligned(examples())]).phones())
+    assert abs(phones.end - ends[:, None]).min(axis=1).mean() < 2
+    with pytest.raises(ScarfError, match="flat start needs some utterances of under"):
+        start([long])
+
+
+def test_other_kinds_take_their_alignments_from_it(fitted, unheard, tmp_path, cli):
+    folder = write_split(tmp_path / "data", examples())
+    for path in folder.glob("align-*"):
+        path.unlink()
+    with pytest.raises(ScarfError, match="--phone-model a tdnn to align by"):
+        fit_detector("mlp", Dataset(folder))
+    fitted.save(tmp_path / "tdnn")
+    options = ["--set=folds=1", "--set=hidden=64", "--set=second=", "--set=frontend=logmel"]
+    given = ["--data", folder, "--phone-model", tmp_path / "tdnn"]
+    cli("detector", "fit", "mlp", *options, *given, "-o", tmp_path / "mlp")
+    mlp = load_detector(tmp_path / "mlp")
+    assert mlp.phone_model is None and share_won(unheard, detect(mlp, unheard)) > 0.9
+    with pytest.raises(ScarfError, match="uses no phone model"):
+        fit_detector("mlp", examples(), phone_model=fitted)

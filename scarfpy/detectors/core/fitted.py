@@ -4,7 +4,7 @@ import logging
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -17,7 +17,8 @@ from scarfpy.data.ngram import NgramModel
 from scarfpy.data.stream import Stream
 from scarfpy.data.terms import Terms
 from scarfpy.data.types import Array, PathLike
-from scarfpy.detectors.common.align import Spelling
+from scarfpy.detectors.common.align import ArcAligner, Spelling
+from scarfpy.detectors.core.aligning import align_words, audible_words
 from scarfpy.detectors.core.dataset import Dataset
 from scarfpy.detectors.core.frames import FrameDetector
 from scarfpy.detectors.core.kinds import find_kind, kind_name
@@ -30,7 +31,7 @@ from scarfpy.detectors.core.options import (
 )
 from scarfpy.detectors.core.proposing import Proposer
 from scarfpy.detectors.core.protocol import Detector, Evidence, State, ignores_case, run_needs
-from scarfpy.detectors.core.recording import R, Recording, by_speaker
+from scarfpy.detectors.core.recording import Example, R, Recording, by_speaker
 from scarfpy.detectors.core.scores import FrameScores, Heard
 from scarfpy.detectors.core.spelling import check_spelling, first_lattices, first_words
 from scarfpy.detectors.core.state import pack, unpack
@@ -169,6 +170,26 @@ class FittedDetector:
             return proposer.decode(heard, recording.id, model)
 
         return self._heard(recordings, lexicon, search, on_error)
+
+    def _aligned(
+        self, examples: Sequence[Example], lexicon: Lexicon, on_error: OnError
+    ) -> list[Example]:
+        """The examples with the word and phone alignments of their text."""
+        by_id, spelling = {example.id: example for example in examples}, self.pronouncer(lexicon)
+        aligner_of = cache(lambda states: ArcAligner(states, spelling))
+
+        def align(recording: Recording, heard: Heard) -> Example:
+            example, aligner = by_id[recording.id], aligner_of(heard.states)
+            found = align_words(
+                aligner,
+                audible_words(aligner, example.text),
+                len(heard.scores),
+                lambda rows, states: heard.scores[rows][:, states],
+                example.id,
+            )
+            return example.replace(words=found.words, phones=found.phones)
+
+        return [example for _, example in self._heard(examples, lexicon, align, on_error)]
 
     def pronouncer(self, lexicon: Lexicon) -> Spelling:
         """Any word in the units of `hear`: by the dictionary or a guess, or as its letters."""

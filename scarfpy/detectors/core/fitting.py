@@ -31,6 +31,7 @@ log = logging.getLogger(__name__)
 
 SMALL_PHONE_MODEL = {"frontend": "logmel", "hidden": [256], "second": [], "epochs": 3}
 """The options of the `mlp` that is fitted for a kind that needs a phone model and has none."""
+_ALIGNMENTS = frozenset(["words", "phones"])
 
 
 def fit_detector(
@@ -43,12 +44,18 @@ def fit_detector(
 ) -> FittedDetector:
     """Fit a kind, given by name or class, on a data folder or on examples made in memory.
 
-    `lexicon` defaults to the data folder's. `phone_model` is for kinds that build on one.
+    `lexicon` defaults to the data folder's. `phone_model` is for kinds that build on one; where
+    the data has no alignments, it also aligns the transcripts for any kind that needs them.
     """
     cls = (find_kind(kind) if isinstance(kind, str) else kind).variant(options or {})
     name = kind_name(cls)
-    settings = cls.settle(make_options(cls.Options, options or {}, name), _parts(data, lexicon))
+    present = _parts(data, lexicon)
+    settings = cls.settle(make_options(cls.Options, options or {}, name), present)
     needs, start = list(fit_needs(cls, settings)), None
+    lacking = _ALIGNMENTS.intersection(needs) - present
+    aligner = phone_model if lacking and "text" in present else None
+    if aligner is not None and not (cls.uses_phone_model or cls.continues):
+        phone_model = None
     if phone_model is not None and cls.continues:
         if phone_model.kind is not cls:
             raise ScarfError(f"a {name} can continue only from a {name}, not a {phone_model.name}")
@@ -61,14 +68,14 @@ def fit_detector(
         needs += phone_model.needs if phone_model else ["audio", "phones"]
     on_error: OnError = None
     if isinstance(data, Dataset):
-        data.require([n for n in needs if n != "lexicon" or not lexicon], f"fitting {name}")
-        examples, on_error = data.examples(needs), data.on_error
+        examples, on_error = _read(data, _given(needs, aligner), lexicon, name), data.on_error
         lexicon = lexicon or data.lexicon
-        if "audio" in needs:
-            examples = [e for e in progress(examples, "reading") if _is_sound(e, needs, on_error)]
     else:
         examples = list(data)
     lexicon = lexicon or Lexicon([])
+    if aligner is not None:
+        log.info("aligning the transcripts with the %s", aligner.name)
+        examples = aligner._aligned(examples, lexicon, on_error)
     words = {} if ignores_case(cls, settings) else first_words(examples, needs)
     if words:
         lattices = (
@@ -90,6 +97,27 @@ def fit_detector(
             examples = without_culprit(examples, error, on_error)
 
 
+def _given(needs: Sequence[str], aligner: FittedDetector | None) -> Sequence[str]:
+    """The parts that the data itself must have."""
+    if aligner is None:
+        return needs
+    return [*(need for need in needs if need not in _ALIGNMENTS), *aligner.needs, "text"]
+
+
+def _read(data: Dataset, needs: Sequence[str], lexicon: Lexicon | None, name: str) -> list[Example]:
+    for need in (need for need in needs if need != "lexicon" or not lexicon):
+        try:
+            data.require([need], f"fitting {name}")
+        except ScarfError as error:
+            if need in _ALIGNMENTS and {"text", "audio"} <= data.parts:
+                raise ScarfError(f"{error}, or give as --phone-model a tdnn to align by") from None
+            raise
+    examples = data.examples(needs)
+    if "audio" not in needs:
+        return examples
+    return [e for e in progress(examples, "reading") if _is_sound(e, needs, data.on_error)]
+
+
 def _parts(data: Dataset | Sequence[Example], lexicon: Lexicon | None) -> set[str]:
     found = (
         data.parts if isinstance(data, Dataset) else {p for p in PARTS for e in data if e.has(p)}
@@ -101,7 +129,7 @@ def _is_sound(example: Example, needs: Sequence[str], on_error: OnError) -> bool
     """Find bad audio now: a fault that turned up in a later fold would start the fit again."""
     try:
         n_frames = count_frames(len(example.audio.samples()))
-        for part in {"words", "phones"}.intersection(needs):
+        for part in _ALIGNMENTS.intersection(needs):
             check_times(example.id, example.part(part), n_frames)
     except UtteranceError as error:
         report(error, on_error)

@@ -12,12 +12,12 @@ from scarfpy.ctc.speller import Speller
 from scarfpy.ctc.units import is_special
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.ngram import NgramModel
-from scarfpy.data.stream import Stream
 from scarfpy.data.terms import Terms
 from scarfpy.data.types import Array
 from scarfpy.data.words import NON_WORDS
 from scarfpy.detectors.common.align import Spelling
 from scarfpy.detectors.common.states import StateMap
+from scarfpy.detectors.core.aligning import join_streams
 from scarfpy.detectors.core.scores import Heard
 from scarfpy.errors import ScarfError, advise
 
@@ -81,6 +81,5 @@ def _end_to_end(parts: Sequence[tuple[int, Found]]) -> Found:
     lattice = Lattice.from_arcs(
         x.id, list(table), start, end, word=word, source=source, target=target, annotations=scores
     )
-    spans = np.concatenate([np.add([f.best.start, f.best.end], first) for first, f in parts], 1)
-    best = Stream.from_spans([unit for _, found in parts for unit in found.best.units], *spans)
+    best = join_streams([(first, found.best) for first, found in parts])
     return Found(lattice, best, sum(found.score for _, found in parts))

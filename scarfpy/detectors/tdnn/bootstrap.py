@@ -11,18 +11,17 @@ from functools import partial
 import numpy as np
 
 from scarfpy.data.types import Array
-from scarfpy.data.words import spoken_words
 from scarfpy.detectors.common.align import ArcAligner, Spelling
-from scarfpy.detectors.common.hmm import Forced, TranscriptGraph
+from scarfpy.detectors.common.hmm import TranscriptGraph
 from scarfpy.detectors.common.states import PhoneStates
+from scarfpy.detectors.core.aligning import align_graph, align_words, audible_words
 from scarfpy.detectors.tdnn.material import BANDS, Frames, Labelled, Labelling
 from scarfpy.detectors.tdnn.mixtures import Mixtures
 from scarfpy.detectors.tdnn.tree import TiedStates
-from scarfpy.errors import ScarfError, UtteranceError, listed
+from scarfpy.errors import ScarfError, listed
 from scarfpy.frontends.framing import add_deltas
 from scarfpy.frontends.mel import cepstra
 from scarfpy.progress import progress
-from scarfpy.text.pronouncing import letters_of
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +29,7 @@ log = logging.getLogger(__name__)
 _SINGLE = 90_000, (1, 1, 1, 1, 1, 2, 2, 3, 3, 4, 4, 6)
 _IN_CONTEXT = 300_000, (2, 3, 4)
 _TIED_STATES = 500
-_LONGEST = 18_000  # frames: aligning costs the square of an utterance's length
+_LONGEST = 12_000  # frames: the first alignments cost the square of an utterance's length
 _QUIET = 0.25  # of the way from an utterance's quietest frames to its loudest
 
 
@@ -42,7 +41,7 @@ class Transcripts:
         self.words: dict[int, list[str]] = {}
         aligner, faults = ArcAligner(plain, spelling), {}
         for i, example in enumerate(frames.examples):
-            words = [w for w in spoken_words(example.text) if aligner.chains(w) or letters_of(w)]
+            words = audible_words(aligner, example.text)
             if fault := _fault(aligner, words, len(frames[i])):
                 faults.setdefault(fault[0], []).append(example.id + fault[1])
             else:
@@ -55,7 +54,13 @@ class Transcripts:
 
     def shortest(self, n_frames: int) -> list[int]:
         """Utterances with about this many frames in all. Those under 3 s count as equally short."""
-        order = np.random.default_rng(0).permutation([i for i, w in self.words.items() if w])
+        short = [i for i, words in self.words.items() if words and len(self.frames[i]) <= _LONGEST]
+        if not short:
+            raise ScarfError(
+                f"a flat start needs some utterances of under {_LONGEST // 6000} minutes; add "
+                "some, list stretches of these in a segments file, or give a tdnn as --phone-model"
+            )
+        order = np.random.default_rng(0).permutation(short)
         sizes = np.array([len(self.frames[i]) for i in order])
         ranks = np.argsort(np.maximum(sizes, 300), kind="stable")
         return sorted(order[ranks[: np.searchsorted(sizes[ranks].cumsum(), n_frames) + 1]].tolist())
@@ -68,9 +73,13 @@ class Transcripts:
     ) -> Labelled:
         """All, or the `chosen`. `score` takes an utterance's features, and the states to score."""
         aligner, labellings = ArcAligner(states, self.spelling), {}
+
+        def some(features: Array, rows: slice, columns: Array) -> Array:
+            return score(features[rows], columns)
+
         for i in progress(chosen or self.words, "aligning"):
-            graph = TranscriptGraph(aligner, self.words[i])
-            found = _align(graph, score(self.frames[i], graph.states), self.frames.examples[i].id)
+            features, id = self.frames[i], self.frames.examples[i].id
+            found = align_words(aligner, self.words[i], len(features), partial(some, features), id)
             labellings[i] = Labelling.forced(states, found)
         return Labelled(self.frames, labellings)
 
@@ -80,16 +89,7 @@ def _fault(aligner: ArcAligner, words: Sequence[str], n_frames: int) -> tuple[st
         return "with a word that cannot be pronounced; add it to the dictionary", f" ({unknown[0]})"
     if n_frames < max(sum(min(len(c.states) for c in aligner.chains(w)) for w in words), 3):
         return "too short for their words; check that the text is of that audio", ""
-    if n_frames > _LONGEST:
-        return f"of over {_LONGEST // 6000} minutes; cut the audio and text into sentences", ""
     return None
-
-
-def _align(graph: TranscriptGraph, scores: Array, id: str) -> Forced:
-    found = graph.align(scores, id)
-    if found is None:
-        raise UtteranceError(id, "it is too short for its words; check its text")
-    return found
 
 
 def flat_start(transcripts: Transcripts) -> Labelled:
@@ -143,7 +143,7 @@ def _train(
     for round, size in enumerate(progress(sizes, "flat start")):
         if round:
             found = (
-                _align(graph, model.scores(matrix, graph.states), examples[i].id)
+                align_graph(graph, model.scores(matrix, graph.states), examples[i].id)
                 for i, graph, matrix in zip(chosen, graphs, matrices, strict=True)
             )
             state = np.concatenate([forced.states for forced in found])
