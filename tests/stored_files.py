@@ -72,6 +72,8 @@ def use(path):
         size = float(np.abs(values).mean())
         # The mean shows the sign. The offset keeps it from 0, where no relative tolerance holds.
         sizes |= {name: size, f"{name}, signed": float(values.mean()) + 2 * size}
+    if path.name.startswith("tdnn") and (lm := load_detector(path).folds[0].own_lm):
+        sizes["lm"] = sum(lm.log_prob([a], b) for a in WORDS for b in WORDS)
     return sizes
 
 

@@ -44,11 +44,11 @@ _ALIGNED_FRAMES = 6000  # the most that adaptation aligns at once
 class Tdnn(FrameDetector):
     """For other inputs, override `features`, `new_network` and `draw_batch`.
 
-    Version 1 has no "stride", which was 3, and no "context", "english" or "lm".
+    Version 1 has no "stride", which was 3, and no "context" or "english". Version 3 adds "lm".
     """
 
     Options = TdnnOptions
-    version = 2
+    version = 3
     fit_needs = ("audio", "phones", "words", "lexicon")
     run_needs = ("audio",)
     continues = True
