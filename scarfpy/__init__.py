@@ -37,6 +37,8 @@ _PUBLIC = {
     "formats.annotations": ["write_annotations"],
     "formats.transcripts.hypotheses": ["write_hypotheses"],
     "formats.lattices.reading": ["read_lattices", "write_lattices"],
+    "formats.terms": ["read_terms"],
+    "lm.rare": ["rare_terms"],
     "formats.lexicon": ["read_lexicon"],
     "formats.lm.files": ["read_lm"],
     "formats.transcripts.streams": ["read_streams", "write_streams"],

@@ -11,22 +11,25 @@ from typing import Any
 
 from scarfpy.checks.ids import explain_ids
 from scarfpy.checks.times import check_span
-from scarfpy.combine.normal import normalized
+from scarfpy.combine.normal import normal_terms, normalized
 from scarfpy.combine.systems import System, Systems
 from scarfpy.data.folding import fold_lattice, fold_stream, fold_word
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.reading import Reading
 from scarfpy.data.stream import Stream
+from scarfpy.data.terms import Terms
 from scarfpy.data.types import FRAME_SHIFT, PathLike
 from scarfpy.data.utterance import Utterance
 from scarfpy.data.words import NON_WORDS, NonWords, doubt_labels
 from scarfpy.errors import OnError, ScarfError, UtteranceError, report
+from scarfpy.features.terms import TermMarker
 from scarfpy.formats.annotations import join_annotations, read_annotations
 from scarfpy.formats.common.index import ById
 from scarfpy.formats.common.times import check_frame_shift
 from scarfpy.formats.lattices.entries import Options
 from scarfpy.formats.lattices.reading import find_lattices, read_lattices
 from scarfpy.formats.lattices.store import index_lattices
+from scarfpy.formats.terms import read_terms
 from scarfpy.formats.transcripts.reading import one_field, read_transcripts
 from scarfpy.formats.transcripts.sniff import description
 from scarfpy.formats.transcripts.streams import read_streams
@@ -82,6 +85,7 @@ class Corpus:
     `systems` are recognisers' outputs by name, each a path or a mapping by id. They are joined,
     with any `lattices`, into one lattice for each recording. `normalize` is `english`, `basic`,
     `none` or a function from text to text; `decode` then gives the sources' written form.
+    `terms` are names and phrases, or their file; they give the lattices the annotation `term`.
 
         corpus = Corpus("lattices/", text="text", streams={"phone": "phones.ctm"})
     """
@@ -103,6 +107,7 @@ class Corpus:
     on_error: OnError = None
     systems: Mapping[str, System] = field(default_factory=dict)
     normalize: Form | None = None
+    terms: PathLike | Iterable[str | Sequence[str]] | None = None
 
     def __post_init__(self) -> None:
         check_frame_shift(self.frame_shift)
@@ -111,6 +116,9 @@ class Corpus:
         if self.lattices is not None and LATTICES in self.systems:
             raise ScarfError(f"the lattices are the system '{LATTICES}'; rename the other one")
         self._normalizer = Normalizer(self.normalize)
+        if self.terms is not None:
+            is_file = isinstance(self.terms, str | OsPath)
+            self.terms = read_terms(self.terms) if is_file else Terms(self.terms)  # type: ignore[arg-type]
         self.systems = {
             k: list(v) if isinstance(v, Iterator) else v for k, v in self.systems.items()
         }
@@ -134,7 +142,8 @@ class Corpus:
     @property
     def reading(self) -> Reading:
         names = tuple(self._sources())
-        return Reading(self.fold_case, self.frame_shift, self.non_words, self.normalize, names)
+        how = self.fold_case, self.frame_shift, self.non_words, self.normalize
+        return Reading(*how, names, self.terms is not None)
 
     def normalized(self, form: str) -> "Corpus":
         return replace(self, normalize=form)
@@ -142,6 +151,12 @@ class Corpus:
     def _sources(self) -> dict[str, System]:
         given = self.systems and self.lattices is not None
         return ({LATTICES: self.lattices} if given else {}) | dict(self.systems)  # type: ignore
+
+    @cached_property
+    def _marker(self) -> TermMarker | None:
+        if not isinstance(self.terms, Terms):
+            return None
+        return TermMarker(normal_terms(self.terms, self._normalizer), self.non_words)
 
     @cached_property
     def _systems(self) -> Systems:
@@ -212,7 +227,11 @@ class Corpus:
                 report(failure, on_error)
             if on_problem or not errors:
                 utterance, normalizer = Utterance(**parts), self._normalizer
-                yield normalized(utterance, normalizer, self.reading) if normalizer else utterance
+                if normalizer:
+                    utterance = normalized(utterance, normalizer, self.reading)
+                if marker := self._marker:
+                    utterance = replace(utterance, lattice=marker.mark(utterance.lattice))
+                yield utterance
         for kind, count in tally.items():
             if count > 1:
                 self._warn(f"total {kind}", f"in all, {count} of {total} utterances {kind}")

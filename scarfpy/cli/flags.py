@@ -60,6 +60,7 @@ def _non_words(values: tuple[str, ...]) -> NonWords:
     return NonWords(NON_WORDS.labels | labels)
 
 
+TERMS_HELP = "Names and phrases to expect, one a line."
 WORDS_HELP = "The symbol table of Kaldi or OpenFst lattices."
 words_option = click.option(
     "--words", type=click.Path(exists=True, dir_okay=False), help=WORDS_HELP

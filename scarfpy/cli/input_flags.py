@@ -12,6 +12,7 @@ import click
 
 from scarfpy.cli.data_folder import with_folders
 from scarfpy.cli.flags import (
+    TERMS_HELP,
     WORDS_HELP,
     Command,
     fold_case_option,
@@ -152,6 +153,7 @@ _OPTIONS = [
     _named("--stream", "streams", help="A detector stream, in the same formats. Repeatable."),
     _named("--dict", "dicts", help="The dictionary of the stream NAME. Repeatable."),
     _path("--annotations", help="SCARF lattice lines with values for arcs. Repeatable."),
+    _path("--terms", help=TERMS_HELP),
     _path("--words", help=WORDS_HELP),
     lattice_format_option,
     slf_times_option,

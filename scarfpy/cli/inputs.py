@@ -36,6 +36,7 @@ class Inputs:
     streams: Mapping[str, str] = field(default_factory=dict)
     dicts: Mapping[str, str] = field(default_factory=dict)
     annotations: tuple[str, ...] = ()
+    terms: str | None = None
     words: str | None = None
     lattice_format: str | None = None
     slf_times: str | None = None

@@ -15,7 +15,7 @@ from scarfpy.cli.settings import setting_options
 from scarfpy.corpus import LATTICES
 from scarfpy.crf.model import Model
 from scarfpy.crf.search.batch import as_model
-from scarfpy.crf.search.matching import compare_forms, or_untrained
+from scarfpy.crf.search.matching import compare_forms, or_untrained, with_terms
 from scarfpy.features.names import split_component
 from scarfpy.formats.common.arrayfile import stored_kind
 from scarfpy.formats.weights import read_weights
@@ -91,6 +91,7 @@ def model_options(function: Command) -> Command:
         stored = Model.load(model) if model else Model({})
         systems = [*inputs.systems, *([LATTICES] if inputs.lattices and inputs.systems else [])]
         chosen = as_model(or_untrained(stored, changes, systems), changes)
+        chosen = with_terms(chosen, inputs.terms is not None)
         if inputs.normalize is not None:
             compare_forms(chosen, inputs.normalize)
             chosen = replace(chosen, settings={**chosen.settings, "normalize": inputs.normalize})

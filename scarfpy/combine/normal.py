@@ -12,6 +12,7 @@ from scarfpy.data.lattice import Lattice
 from scarfpy.data.ragged import offsets_of
 from scarfpy.data.reading import Reading
 from scarfpy.data.stream import Stream
+from scarfpy.data.terms import Terms
 from scarfpy.data.transcript import Transcript
 from scarfpy.data.types import Array
 from scarfpy.data.utterance import Utterance
@@ -49,6 +50,14 @@ def normalized(utterance: Utterance, normalizer: Normalizer, reading: Reading) -
         alignment=stream(utterance.alignment),
         numerator=numerator and normal_lattice(numerator, normalizer, reading)[0],
     )
+
+
+def normal_terms(terms: Terms, normalizer: Normalizer) -> Terms:
+    """Both as a transcript and as a lattice would have them."""
+    if not normalizer:
+        return terms
+    singly = (tuple(chain(*map(normalizer.alone, term))) for term in terms)
+    return Terms([*singly, *(normalizer.words(term) for term in terms if len(term) > 1)])
 
 
 def normal_lattice(

@@ -17,6 +17,7 @@ class Reading:
     normalize: str | Callable[[str], str] | None = None
     """None if no form was chosen, so that a model's may serve."""
     systems: tuple[str, ...] = ()
+    has_terms: bool = False
 
 
 @runtime_checkable

@@ -16,6 +16,7 @@ _LOCAL_LM_KINDS = ("lm.arc:", "lm.backoff:")
 LOCAL_LM = "lm.local"
 BIAS = "<bias>"
 TRUST, VOTED_WORD = "vote_trust", "vote_word"
+TERM = "term"
 OWN_LM = "text.lm"
 SECOND_PASS = "rescore/"
 

@@ -22,7 +22,7 @@ from scarfpy.crf.weights import checked_weights
 from scarfpy.data.reading import Reading, reading_of
 from scarfpy.data.utterance import Utterance
 from scarfpy.errors import ScarfError
-from scarfpy.features.names import OWN_LM, is_of_systems
+from scarfpy.features.names import OWN_LM, TERM, is_of_systems
 from scarfpy.text.normalizer import Normalizer
 
 log = logging.getLogger(__name__)
@@ -88,6 +88,12 @@ def train(utterances: Iterable[Utterance], **keywords: Any) -> Model:
         trainer = Trainer(plan, _features(data, recipe, settings), data, held_out)
         weights, progress = trainer.fit(settings.checkpoint, settings.resume)
 
+    if reading.has_terms and weights.get(TERM, 1) <= 0:
+        log.warning(
+            "too few of the terms are said in the training set, so their weight is %.2g; train "
+            "with a list that has more, or with none",
+            weights[TERM],
+        )
     stored = _to_store(reading, recipe, plan, data, progress.tuned)
     model = Model(weights, asdict(stored), list(progress.history), folds and folds.whole)
     if folds is not None and settings.dev is None:
@@ -126,6 +132,7 @@ def _to_store(
 ) -> ModelSettings:
     compiler, lms = recipe.compiler, recipe.compiler.grammar.lms
     usual = [name for name, n in data.annotations.items() if n >= _USUAL_SHARE * data.used]
+    usual = [name for name in usual if name != TERM or not reading.has_terms]
     record = {"utterances": data.used, "numerator": compiler.numerator, "streams": recipe.streams}
     record |= {"lms": list(lms), "objective": plan.objective, "mixture": plan.mixture}
     record |= {"optimizer": plan.optimizer, "l1": plan.l1, "l2": plan.l2, "clamp": plan.clamp}

@@ -19,7 +19,7 @@ from scarfpy.crf.search.decoder import (
     Request,
     warn_of_unknown_names,
 )
-from scarfpy.crf.search.matching import as_trained, or_untrained
+from scarfpy.crf.search.matching import as_trained, or_untrained, with_terms
 from scarfpy.crf.weights import checked_weights, override
 from scarfpy.data.hypothesis import Hypothesis
 from scarfpy.data.lattice import Lattice
@@ -125,7 +125,7 @@ def decode(
     given = dict(locals())
     model = or_untrained(model, weights, reading_of(utterances).systems)
     trained = model.weights if isinstance(model, Model) and model.typed.trained else {}
-    model = as_model(model, weights)
+    model = with_terms(as_model(model, weights), reading_of(utterances).has_terms)
     given["utterances"] = utterances = as_trained(model, utterances)
     if scorers or rescore_nbest or has_second_pass(model):
         yield from decode_twice(decode, model, given)

@@ -2,19 +2,23 @@
 
 import logging
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import replace
 
 from scarfpy.combine.normal import normalized
 from scarfpy.combine.untrained import untrained_weights
 from scarfpy.crf.model import Model
+from scarfpy.crf.weights import override
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.reading import Described, Reading, reading_of
 from scarfpy.data.utterance import Utterance
 from scarfpy.errors import ScarfError, listed
+from scarfpy.features.names import TERM, split_component
 from scarfpy.text.normalizer import CUSTOM, Normalizer
 
 log = logging.getLogger(__name__)
 
 UNTRAINED = "none"
+TERM_WEIGHT = 2.0
 Items = Iterable[Utterance | Lattice]
 
 
@@ -30,6 +34,14 @@ def as_trained(model: Model, items: Items) -> Items:
     if isinstance(items, Described) and trained.normalize != CUSTOM:
         return items.normalized(trained.normalize)
     return _normalized(model, items)
+
+
+def with_terms(model: Model, has_terms: bool) -> Model:
+    """A list of terms counts even for a model that was trained without one."""
+    if not has_terms or any(split_component(name)[2] == TERM for name in model.weights):
+        return model
+    log.info("the model has no weight for terms, so it takes --weight %s=%g", TERM, TERM_WEIGHT)
+    return replace(model, weights=override(model.weights, {TERM: TERM_WEIGHT}))
 
 
 def compare_forms(model: Model, form: str) -> None:
