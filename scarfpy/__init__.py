@@ -10,6 +10,7 @@ from typing import Any
 __version__ = "0.1.0"
 
 _PUBLIC = {
+    "aligning": ["align", "align_lattices"],
     "annotation": ["annotate"],
     "autograd": ["SegmentalLoss"],
     "corpus": ["Corpus"],
@@ -17,6 +18,7 @@ _PUBLIC = {
     "crf.search.explanation": ["explain"],
     "crf.model": ["Model"],
     "crf.learn.train": ["train"],
+    "ctc.posteriors": ["Posteriors"],
     "data.hypothesis": ["Hypothesis"],
     "data.lattice": ["Lattice"],
     "data.lattice_free": ["AllSegments"],
@@ -49,6 +51,7 @@ _PUBLIC = {
     "neural.lm": ["NeuralLM"],
     "recognizer": ["recognize"],
     "sample": ["sample_folder"],
+    "searching": ["search"],
 }
 _HOME = {name: module for module, names in _PUBLIC.items() for name in names}
 __all__ = sorted(_HOME)

@@ -20,7 +20,7 @@ LAYERS = [
     ["combine", "ctc", "frontends", "lm", "neural"],
     ["corpus"],
     ["crf", "detectors", "recognizer"],
-    ["aligning", "annotation", "autograd", "estimator", "evaluation"],
+    ["aligning", "annotation", "autograd", "estimator", "evaluation", "searching"],
     ["experiment"],
     ["adaptation"],
     ["cli"],

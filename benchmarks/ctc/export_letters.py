@@ -1,6 +1,6 @@
 """Write the letter posteriors of facebook/wav2vec2-base-960h for LibriSpeech dev and test.
 
-    python -m benchmarks.ctc.export_letters OUT [--every 2] [--snr 5]
+    python -m benchmarks.ctc.export_letters OUT [--every 4] [--snr 8]
 
 OUT gets vocab.json and SPLIT/ID.npy, logits at 50 frames a second. Needs torch and transformers.
 The linear layers run in int8. Files that are there already are kept.

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from scarfpy._ext.ctc_align import Trellis
 from scarfpy.ctc import graph
 from scarfpy.ctc.graph import Model
-from scarfpy.ctc.rows import PAUSE, check_shift, checked, frames_before
+from scarfpy.ctc.rows import PAUSE, Scores, check_shape, check_shift, frames_before
 from scarfpy.ctc.speller import Speller
 from scarfpy.ctc.units import is_special
 from scarfpy.ctc.windows import CELLS, Problem, pieces
@@ -22,6 +21,13 @@ UNALIGNED = "unaligned"
 
 _UNALIGNED_COST = 20.0  # for each unit of such a word
 _OPTIONAL, _REQUIRED, _N_PAUSES = range(3)  # the first models of every problem
+
+
+def chain(id: str, words: Sequence[str]) -> Lattice:
+    """A transcript as a lattice without times."""
+    labels = list(words) or [EPSILON]
+    states = np.arange(len(labels) + 1)
+    return Lattice.from_arcs(id, labels, source=states[:-1], target=states[1:])
 
 
 class Aligner:
@@ -38,19 +44,23 @@ class Aligner:
         self._pauses = [graph.pause_model(delimited, required) for required in (False, True)]
 
     def words(
-        self, scores: Array, words: Sequence[str], id: str, frame_shift: float = FRAME_SHIFT
+        self, scores: Scores, words: Sequence[str], id: str, frame_shift: float = FRAME_SHIFT
     ) -> Lattice:
         """A transcript's best alignment, as a lattice of one path, whose arcs are in order."""
-        labels = list(words) or [EPSILON]
-        states = np.arange(len(labels) + 1)
-        chain = Lattice.from_arcs(id, labels, source=states[:-1], target=states[1:])
-        return self.lattice(scores, chain, frame_shift)
+        return self.lattice(scores, chain(id, words), frame_shift)
 
     def lattice(
-        self, scores: Array, lattice: Lattice, frame_shift: float = FRAME_SHIFT, score: str = "am"
+        self,
+        scores: Scores,
+        lattice: Lattice,
+        frame_shift: float = FRAME_SHIFT,
+        score: str = "am",
+        fit: str | None = None,
     ) -> Lattice:
         """The same paths with times, with `<sil>` arcs for pauses, and with the annotations `score`
         (that of an arc's best alignment) and `unaligned` besides their own.
+
+        With `fit`, that annotation is the mean by which an arc's rows score below their best.
 
         The best path through each arc keeps its best alignment, so each entry of an n-best list
         does. The others share those paths' times, so that the lattice stays small.
@@ -58,11 +68,11 @@ class Aligner:
         check_shift(frame_shift)
         models = [*self._pauses, *map(self._model, lattice.words)]
         highest = max(*self.speller.silence, *(c for model in models for c in model.column))
-        scores = checked(scores, max([highest, *self.speller.delimiters]) + 1, lattice.id)
+        check_shape(scores, max([highest, *self.speller.delimiters]) + 1, lattice.id)
         origin, source, target, model = self._add_pauses(lattice, models)
         size = np.array([m.size for m in models])
         is_word = (np.arange(len(models)) >= _N_PAUSES) & (size > 0)
-        extra = graph.extra_columns(scores, self.speller)
+        extra = graph.extra_columns(scores, self.speller, lattice.id)
         problem = Problem(scores, extra, graph.pack(models), size, is_word, source, target, model)
         spans, am = _solve(problem, frame_shift, lattice.id)
         arc, start, stop = spans.astype(np.int64).T
@@ -84,6 +94,9 @@ class Aligner:
         frames = frames_before(states % (len(scores) + 1), frame_shift)
         own, (tails, heads) = origin[arc[keep]], index.reshape(2, -1)
         values = {name: np.append(v, 0.0)[own] for name, v in lattice.annotations.items()}
+        if fit is not None:
+            best = np.append(0, np.cumsum(extra[:, ~graph.ANY] + graph.ANY_COST, dtype=np.float64))
+            values[fit] = ((am - best[stop] + best[start]) / np.maximum(stop - start, 1))[keep]
         return Lattice.from_arcs(
             lattice.id,
             [*lattice.words, PAUSE],
@@ -162,10 +175,10 @@ def _solve(problem: Problem, frame_shift: float, id: str) -> tuple[Array, Array]
                 id, "the lattice is too large to align; prune it, or cut the audio"
             )
         source, target = (ends[first:stop] - state for ends in (problem.source, problem.target))
-        trellis = Trellis(*problem[:3], source, target, problem.model[first:stop], low, high)
+        trellis = problem.trellis(source, target, problem.model[first:stop], low, high)
         trellis.forward()
         is_chain = len(source) == len(low) - 1
         spans = trellis.trace(len(low) - 1) if is_chain else trellis.lattice()
         scores.append(trellis.score(spans)[0])
-        found.append(spans + np.array([first, 0, 0]))
+        found.append(spans + np.array([first, low[0], low[0]]))
     return np.concatenate(found), np.concatenate(scores)

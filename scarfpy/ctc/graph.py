@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from scarfpy.ctc.rows import Scores, checked
 from scarfpy.ctc.speller import Speller
 from scarfpy.data.ragged import offsets_of
 from scarfpy.data.types import Array
@@ -13,7 +14,8 @@ ENTRY, EXIT, EXIT_AT_END, IF_NEEDED = 1, 2, 4, 8
 
 NEVER = -1e6
 """The price of skipping a word, which is thus the last resort."""
-_ANY_COST = 2.0  # what a row of a word that cannot be spelt scores below the row's best
+ANY_COST = 2.0  # what a row of a word that cannot be spelt scores below the row's best
+_ROWS = 4096
 
 
 @dataclass(eq=False)
@@ -94,11 +96,14 @@ def _inner_pause(model: Model, speller: Speller, before: list[int]) -> list[int]
     return [delimiter, model.add(EITHER, [delimiter])]
 
 
-def extra_columns(scores: Array, speller: Speller) -> Array:
+def extra_columns(scores: Scores, speller: Speller, id: str) -> Array:
+    """Checks every row on the way."""
     extra = np.empty((len(scores), 4), np.float32)
-    extra[:, ~ANY] = scores.max(axis=1) - _ANY_COST
-    extra[:, ~QUIET] = scores[:, speller.silence].max(axis=1)
-    extra[:, ~DELIMITER] = scores[:, speller.delimiters or speller.silence].max(axis=1)
+    for first in range(0, len(scores), _ROWS):
+        rows, part = checked(scores[first : first + _ROWS], 0, id), extra[first : first + _ROWS]
+        part[:, ~ANY] = rows.max(axis=1) - ANY_COST
+        part[:, ~QUIET] = rows[:, speller.silence].max(axis=1)
+        part[:, ~DELIMITER] = rows[:, speller.delimiters or speller.silence].max(axis=1)
     extra[:, ~EITHER] = np.maximum(extra[:, ~QUIET], extra[:, ~DELIMITER])
     return extra
 

@@ -1,5 +1,7 @@
 """The rows of a matrix of frame scores, and the frames of a lattice."""
 
+from typing import Protocol
+
 import numpy as np
 
 from scarfpy.data.types import FRAME_SHIFT, Array
@@ -10,11 +12,26 @@ PAUSE = "<sil>"
 _LARGEST = 1e6
 
 
+class Scores(Protocol):
+    """A matrix, or something that makes a long one's rows when it is sliced."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, rows: slice, /) -> Array: ...
+
+
+def check_shape(scores: Scores, n_columns: int, id: str) -> None:
+    if len(scores.shape) != 2 or len(scores) == 0 or scores.shape[1] < n_columns:
+        raise UtteranceError(id, f"frame scores must be (frames, {n_columns}), not {scores.shape}")
+
+
 def checked(scores: Array, n_columns: int, id: str) -> Array:
     """Frame scores as the kernels take them."""
     scores = np.ascontiguousarray(scores, np.float32)
-    if scores.ndim != 2 or len(scores) == 0 or scores.shape[1] < n_columns:
-        raise UtteranceError(id, f"frame scores must be (frames, {n_columns}), not {scores.shape}")
+    check_shape(scores, n_columns, id)
     if not -_LARGEST <= scores.min() <= scores.max() <= _LARGEST:
         raise UtteranceError(id, "some frame scores are NaN, infinite or huge; floor them")
     return scores

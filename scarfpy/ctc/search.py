@@ -10,7 +10,7 @@ from scarfpy._ext import ctc_search
 from scarfpy.ctc.language import Language
 from scarfpy.ctc.links import join_links, link_posteriors
 from scarfpy.ctc.rescoring import Rescorer
-from scarfpy.ctc.rows import check_shift, checked, frames_before
+from scarfpy.ctc.rows import Scores, check_shift, checked, frames_before
 from scarfpy.ctc.settings import SearchSettings
 from scarfpy.ctc.speller import Speller
 from scarfpy.ctc.tree import Tree
@@ -19,7 +19,7 @@ from scarfpy.data.lattice import Lattice
 from scarfpy.data.ngram import NgramModel
 from scarfpy.data.stream import Stream
 from scarfpy.data.terms import Terms
-from scarfpy.data.types import FRAME_SHIFT, Array
+from scarfpy.data.types import FRAME_SHIFT
 
 
 class Found(NamedTuple):
@@ -57,10 +57,10 @@ class Search:
         other._prepare(settings)
         return other
 
-    def lattice(self, scores: Array, id: str, frame_shift: float = FRAME_SHIFT) -> Lattice:
+    def lattice(self, scores: Scores, id: str, frame_shift: float = FRAME_SHIFT) -> Lattice:
         return self.decode(scores, id, frame_shift).lattice
 
-    def decode(self, scores: Array, id: str, frame_shift: float = FRAME_SHIFT) -> Found:
+    def decode(self, rows: Scores, id: str, frame_shift: float = FRAME_SHIFT) -> Found:
         """Search (rows, columns) log scores, whose rows are `frame_shift` seconds apart.
 
         An arc's `am` is the score of its best alignment. Pauses are `<sil>` arcs. With an LM and an
@@ -68,7 +68,7 @@ class Search:
         """
         check_shift(frame_shift)
         tree = self._tree
-        scores = checked(scores, tree.n_columns, id)
+        scores = checked(rows[:], tree.n_columns, id)
         links, am, path, score, novels = ctc_search.search(
             scores, tree, self._language, self.settings
         )

@@ -1,9 +1,15 @@
 """The settings of the search."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from numbers import Real
+from typing import Any
 
-from scarfpy.errors import ScarfError
+from scarfpy.errors import ScarfError, advise
+
+HYBRID = {"lm_weight": 6, "beam": 80, "lattice_beam": 40, "max_active": 1000, "term_bonus": 30}
+"""Scores that come every 10 ms, from overlapping contexts, are far sharper than a CTC model's."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +29,17 @@ class SearchSettings:
     word_penalty: float = 0.0
     letter_penalty: float = 1.0
     term_bonus: float = 5.0
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any], *, hybrid: bool = False) -> "SearchSettings":
+        """A user's settings. A `hybrid` model is one with no blank, and has other defaults."""
+        names = [field.name for field in fields(cls)]
+        for name, value in given.items():
+            if name not in names:
+                raise ScarfError(f"the search has no setting {name!r}; {advise(name, names)}")
+            if isinstance(value, bool) or not isinstance(value, Real):
+                raise ScarfError(f"the search's {name} must be a number, not {value!r}")
+        return cls(**{**(HYBRID if hybrid else {}), **given})
 
     def __post_init__(self) -> None:
         for name in (field.name for field in fields(self)):

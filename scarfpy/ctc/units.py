@@ -98,7 +98,7 @@ def _mark_edges(texts: list[str]) -> tuple[str, list[str]]:
         if any(text[0] == mark for text in longer):
             return "start", [text.replace(mark, MARK) for text in texts]
     if any(text[:2] == "##" and text.strip("#") for text in longer):
-        return "start", [t and (t[2:] if t[:2] == "##" else MARK + t) for t in texts]
+        return "start", [t and (t[2:] if t[:2] == "##" else MARK + t.strip(MARK)) for t in texts]
     if any(text.endswith("@@") for text in longer):
         return "end", [t and (t[:-2] if t.endswith("@@") else t + MARK) for t in texts]
     for mark in ("</w>", MARK):

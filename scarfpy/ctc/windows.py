@@ -12,6 +12,7 @@ import numpy as np
 
 from scarfpy._ext.ctc_align import Trellis
 from scarfpy.ctc.graph import ANY
+from scarfpy.ctc.rows import Scores
 from scarfpy.data.types import Array
 
 CELLS = 2_000_000
@@ -27,7 +28,7 @@ _NOISE_COST = 1.0  # roughly, for a row of speech that the words lack, below the
 class Problem(NamedTuple):
     """Arcs in the kernel's order. `size` and `is_word` are by model."""
 
-    scores: Array
+    scores: Scores
     extra: Array
     models: tuple[Array, ...]
     size: Array
@@ -35,6 +36,16 @@ class Problem(NamedTuple):
     source: Array
     target: Array
     model: Array
+
+    def trellis(
+        self, source: Array, target: Array, model: Array, low: Array, high: Array
+    ) -> Trellis:
+        """On the rows that these windows cover, so that its times count from `low[0]`."""
+        # One row more keeps the kernel from taking the last for the end of the recording.
+        rows = slice(int(low[0]), int(high.max()) + 1)
+        scores = np.ascontiguousarray(self.scores[rows], np.float32)
+        windows = low - low[0], high - low[0]
+        return Trellis(scores, self.extra[rows], self.models, source, target, model, *windows)
 
 
 class Piece(NamedTuple):
@@ -121,9 +132,10 @@ def _follow(problem: Problem, model: Array, start: int, end: int, block: int) ->
         states = np.arange(len(part) + 1, dtype=np.int32)
         low, high = np.full_like(states, start), np.full_like(states, min(start + block, end))
         high[0] = start
-        trellis = Trellis(*problem[:3], states[:-1], states[1:], part, low, high)
+        trellis = problem.trellis(states[:-1], states[1:], part, low, high)
         scores = trellis.forward()
-        _, begin, stop = trellis.trace(len(part) if last else int(np.argmax(scores[1:])) + 1).T
+        spans = trellis.trace(len(part) if last else int(np.argmax(scores[1:])) + 1)
+        begin, stop = spans.T[1:] + start
         believed = start + 2 * block // 3
         # Stop after a word, not a pause, so that the next block may open with silence.
         is_word = problem.is_word[part[: len(stop)]]
