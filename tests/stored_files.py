@@ -20,7 +20,8 @@ from scarfpy.detectors import fit_detector, list_kinds, load_detector
 from scarfpy.detectors.common.states import PhoneStates
 from scarfpy.detectors.core import fitted
 from scarfpy.detectors.core.kinds import find_kind
-from scarfpy.formats.lm import files as lm_file
+from scarfpy.detectors.whole.base import WordDetector
+from scarfpy.formats.lm import compiled as lm_file
 
 FOLDER = Path(__file__).parent / "stored"
 PHONES = ["SIL", *TONES]
@@ -34,9 +35,18 @@ OPTIONS = {
     "mlp": {"hidden": "16", "second": "8", "offsets": "0", "epochs": 15},
     "modulation": {"method": "hilbert", "examples": 2, "l2": 1},
     "multiband": {"bands": "1-9,10-19", "hidden": 6, "full_hidden": 6, "merger_hidden": 6},
-    "pbm": {"parts": 2, "frames": 5},
+    "pbm": {"parts": 2, "frames": 5, "hidden": 8, "states": 20},
     "tdnn": {"width": 8, "layers": 1, "epochs": 4, "units": "letters"},
     "template": {"dimensions": 4, "gaussians": 2, "sharpening": 4, "margin": 3, "class_size": 15},
+}
+# The layouts of unit=word.
+WORD_OPTIONS = {
+    "hac-word": OPTIONS["hac"],
+    "multiband-word": OPTIONS["multiband"],
+    "pbm-word": {"slots": 2, "frames": 3},
+    "pbm-cue": {"cue": "mask", "share": 0.02},
+    "ppm-word": {},
+    "template-word": {},
 }
 
 
@@ -72,6 +82,9 @@ def use(path):
         size = float(np.abs(values).mean())
         # The mean shows the sign. The offset keeps it from 0, where no relative tolerance holds.
         sizes |= {name: size, f"{name}, signed": float(values.mean()) + 2 * size}
+    if isinstance(load_detector(path).folds[0], WordDetector):
+        for r, said in load_detector(path).recognize(recordings):
+            sizes |= {f"{r.id} {i} {word}": int(said.times[i]) for i, word in enumerate(said.units)}
     if path.name.startswith("tdnn") and (lm := load_detector(path).folds[0].own_lm):
         sizes["lm"] = sum(lm.log_prob([a], b) for a in WORDS for b in WORDS)
     return sizes
@@ -100,14 +113,28 @@ def make_detector(path, scratch):
     fit_detector(kind, training, options, lexicon=LEXICON, **more).save(path)
 
 
-def detector_name(kind):
-    return f"{kind}-v{fitted.FILE_VERSION}.{find_kind(kind).version}.detector"
+def make_word_detector(path, scratch):
+    name, training = (
+        path.name.rpartition("-")[0],
+        examples(each=2 if "template" in path.name else 6),
+    )
+    if name == "pbm-cue":
+        training = [e.replace(text=e.text[:1]) for e in training]
+    options = {"unit": "word", **WORD_OPTIONS[name]}
+    fit_detector(name.partition("-")[0], training, options).save(path)
+
+
+def detector_name(name):
+    kind = find_kind(name.partition("-")[0])
+    kind = kind.variant({"unit": "word", **WORD_OPTIONS[name]}) if name in WORD_OPTIONS else kind
+    return f"{name}-v{fitted.FILE_VERSION}.{kind.version}.detector"
 
 
 def current_files():
     """Each name, with the function that makes it."""
     files = {f"v{lm_file.VERSION}.lm": make_lm, f"v{model_file.VERSION}.model": make_model}
     kinds = sorted(list_kinds(), key=lambda kind: kind != "mlp")
+    files |= {detector_name(name): make_word_detector for name in WORD_OPTIONS}
     return files | {detector_name(kind): make_detector for kind in kinds}
 
 

@@ -1,23 +1,18 @@
-"""The tables of docs/reference/detectors/auditory.md and docs/reference/detectors/hac.md.
+"""The tables of docs/reference/detectors/auditory.md.
 
-    SCARFPY_SHARED=DIR python -m benchmarks.detectors.auditory optimise|cepstra|hac
+    SCARFPY_SHARED=DIR python -m benchmarks.detectors.auditory optimise|cepstra
 
-`optimise` ranks and retunes features on LibriSpeech. The others train on clean digit strings and
-test on held-out speakers in noise; with --dev they use the tuning takes.
+`optimise` ranks and retunes features on LibriSpeech. `cepstra` trains on clean digit strings and
+tests on held-out speakers in noise; with --dev it uses the tuning takes.
 """
 
-import tempfile
-from pathlib import Path
-
 import numpy as np
-import soundfile
 
 from benchmarks.common import parser_for, read_sentences, run_script
 from benchmarks.detectors import digits
 from scarfpy.data.alignment import edit_distance
-from scarfpy.detectors import Audio, Example, features, fit_detector
+from scarfpy.detectors import Audio, features
 from scarfpy.detectors.common.word_hmm import fit_word_hmms
-from scarfpy.detectors.core.options import parse_settings
 from scarfpy.evaluation.bootstrap import central_interval, resampled_totals
 from scarfpy.frontends.auditory import ENERGY_COLUMNS
 from scarfpy.frontends.framing import normalise
@@ -84,7 +79,7 @@ def report(errors, snr, differences):
 def noisy_strings(tokens, snr):
     for condition in ("clean", *(f"{noise}:{snr}" for noise in NOISES)):
         for item in digits.strings(tokens):
-            yield condition, digits.corrupt(item, condition)
+            yield condition, digits.corrupted(item, condition)
 
 
 def cepstra(args):
@@ -104,51 +99,13 @@ def cepstra(args):
     report(errors, 10, pairs)
 
 
-def stored(item, condition, folder):
-    """An example whose audio is a file, so that its spectrogram is cached."""
-    path = Path(folder, f"{condition}-{item.id}.wav")
-    soundfile.write(path, item.samples, item.rate, "FLOAT")
-    audio = Audio(path, cache=folder)
-    return Example(item.id, item.speaker, audio=audio, text=item.text, words=item.words)
-
-
-def hac(args):
-    """Unordered error: each system names as many distinct digits as were said."""
-    errors, options = {}, {"folds": 1, **parse_settings(args.set)}
-    with tempfile.TemporaryDirectory() as folder:
-        for train, test in digits.folds(digits.TRAIN[:20], args.takes):
-            items = digits.strings(train)
-            examples = [stored(item, "clean", folder) for item in items]
-            detectors = {
-                name: fit_detector("hac", examples, {**options, "aligned": aligned}).folds[0]
-                for name, aligned in (("HAC", True), ("HAC, unaligned", False))
-            }
-            raw, words = [digits.mfcc(item, cmvn=False) for item in items], [i.words for i in items]
-            forms = {"HMM": lambda x: x, "HMM, CMVN": lambda x: normalise([x])[0]}
-            hmms = {name: fit_word_hmms(list(map(f, raw)), words) for name, f in forms.items()}
-            for condition, item in noisy_strings(test, 5):
-                said, matrix, picks = set(item.text), digits.mfcc(item, cmvn=False), {}
-                for name, model in hmms.items():
-                    heard = model.decode(forms[name](matrix), count=len(item.text)).units
-                    picks[name] = sorted(dict.fromkeys(heard), key=heard.count, reverse=True)
-                recording = stored(item, condition, folder).without_answers()
-                for name, detector in detectors.items():
-                    counts = detector.count(detector.listen(recording)[1])
-                    picks[name] = [detector.words[i] for i in np.argsort(-counts)]
-                for name, picked in picks.items():
-                    row = len(said - set(picked[: len(said)])), len(said)
-                    errors.setdefault(name, {}).setdefault(condition, []).append(row)
-    report(errors, 5, [("HAC", "HMM"), ("HAC, unaligned", "HMM"), ("HAC", "HMM, CMVN")])
-
-
 def main():
     parser = parser_for(__doc__)
-    parser.add_argument("table", choices=["optimise", "cepstra", "hac"])
+    parser.add_argument("table", choices=["optimise", "cepstra"])
     parser.add_argument("--dev", action="store_true", help="test on the tuning takes")
-    parser.add_argument("--set", action="append", default=[], help="NAME=VALUE, for hac")
     args = parser.parse_args()
     args.takes = digits.DEV if args.dev else digits.TEST
-    {"optimise": optimise, "cepstra": cepstra, "hac": hac}[args.table](args)
+    {"optimise": optimise, "cepstra": cepstra}[args.table](args)
 
 
 if __name__ == "__main__":

@@ -1,10 +1,8 @@
-"""Spoken digits for the small-vocabulary comparisons: held-out speakers, strings, noise, intervals.
+"""Spoken digits for the small-vocabulary comparisons: held-out speakers, strings, noise.
 
 $SCARFPY_SHARED/corpora/digits is the Free Spoken Digit Dataset (Jackson and contributors; CC BY-SA
 4.0): six speakers, 50 takes of each digit, 8 kHz. Takes 0-9 are for reporting, 10-19 for tuning and
 the rest for training, and a fold never trains on the speakers that it judges.
-
-Run alone, this scores the whole-word HMM on the tuning takes, isolated and in strings.
 """
 
 import zlib
@@ -13,14 +11,11 @@ from functools import cache
 
 import numpy as np
 
-import scarfpy
-from benchmarks.common import corpus, read_sentences, run_script
+from benchmarks.common import corpus, read_sentences
 from scarfpy.data.stream import Stream
-from scarfpy.detectors import Audio, features
-from scarfpy.detectors.common.word_hmm import fit_word_hmms
+from scarfpy.detectors import Audio, corrupt
 from scarfpy.frontends import noise
 from scarfpy.frontends.audio import find_audio, read_audio
-from scarfpy.frontends.framing import normalise
 
 RATE = 8000
 WORDS = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
@@ -103,11 +98,6 @@ def join(tokens, *, edge=0.25, gap=0.1, seed=0):
     return Spoken(id, tokens[0].speaker, samples, words)
 
 
-def padded(tokens, edge=0.1):
-    """Each token alone, between two pauses."""
-    return [join([token], edge=edge) for token in tokens]
-
-
 def strings(tokens, *, longest=7, edge=0.25, gap=0.1, seed=0):
     """Shuffle each speaker's tokens into strings of 1 to `longest` digits, using each once."""
     joined = []
@@ -127,86 +117,8 @@ def _talkers(rate):
     return [read_audio(file, rate=rate) for file in read_sentences()]
 
 
-def corrupt(item, condition, seed=0):
-    """A copy of `item`, the same for every system, under one of these conditions:
-
-    `clean`; `white:DB`, `pink:DB`, `babble:DB` or `siren:DB:LOW:HIGH` at that signal-to-noise
-    ratio; `lowpass:HZ`, `highpass:HZ`; `reverb:T60`, with as much reverberant energy as direct.
-    """
-    kind, *fields = condition.split(":")
-    values, random = [float(field) for field in fields], _random(seed, item.id, kind)
-    samples, rate, count = item.samples, item.rate, len(item.samples)
-
-    def add(sound):
-        return noise.mix(samples, sound, values[0], speech_power=item.speech_power)
-
-    changes = {
-        "clean": lambda: samples,
-        "white": lambda: add(noise.white(count, random)),
-        "pink": lambda: add(noise.pink(count, rate, random)),
-        "babble": lambda: add(noise.babble(count, _talkers(rate), random)),
-        "siren": lambda: add(noise.siren(count, rate, *values[1:], random)),
-        "lowpass": lambda: noise.band_limit(samples, rate, high=values[0]),
-        "highpass": lambda: noise.band_limit(samples, rate, low=values[0]),
-        "reverb": lambda: noise.reverberate(samples, rate, random, t60=values[0]),
-    }
-    return replace(item, samples=changes[kind]())
-
-
-def mfcc(item, *, cmvn=True):
-    """The baseline's 39 features, with filters that stop short of the item's highest frequency."""
-    matrix = features(item.audio, "mfcc", high=0.475 * item.rate)
-    return normalise([matrix])[0] if cmvn else matrix
-
-
-class Results:
-    """Word errors by condition and system, pooled over folds.
-
-    The 95% intervals resample utterances. They say nothing of how other speakers would fare.
-    """
-
-    def __init__(self):
-        self.texts = {}  # (condition, system) -> (references, hypotheses)
-
-    def add(self, condition, system, item, words):
-        references, hypotheses = self.texts.setdefault((condition, system), ({}, {}))
-        references[item.id], hypotheses[item.id] = item.text, tuple(words)
-
-    def score(self, condition, system):
-        return scarfpy.score(*self.texts[condition, system])
-
-    def cell(self, condition, system):
-        """`WER (low-high)`, in percent."""
-        if (condition, system) not in self.texts:
-            return ""
-        score = self.score(condition, system)
-        return "{:.1f} ({:.1f}-{:.1f})".format(score.wer, *score.interval())
-
-    def difference(self, condition, system, other):
-        """`system` less `other` in points, paired by utterance, with its interval."""
-        found = scarfpy.compare(self.score(condition, system), self.score(condition, other))
-        return "{:+.1f} ({:+.1f} to {:+.1f})".format(found.difference, *found.interval)
-
-    def table(self):
-        """Markdown, with a row for each condition and a column for each system."""
-        conditions, systems = (list(dict.fromkeys(k)) for k in zip(*self.texts, strict=True))
-        rows = [["", *systems], ["---"] * (len(systems) + 1)]
-        rows += [[name, *(self.cell(name, system) for system in systems)] for name in conditions]
-        return "\n".join(f"| {' | '.join(row)} |" for row in rows)
-
-
-def main():
-    results = Results()
-    for train, test in folds(TRAIN[:10], DEV[:5]):
-        for system, prepare in (("isolated", padded), ("strings", strings)):
-            items = prepare(train)
-            hmms = fit_word_hmms([mfcc(item) for item in items], [item.words for item in items])
-            for condition in ("clean", "white:10", "babble:10", "reverb:0.5"):
-                for item in prepare(test):
-                    heard = hmms.decode(mfcc(corrupt(item, condition)), count=len(item.text))
-                    results.add(condition, system, item, heard.units)
-    print(results.table())
-
-
-if __name__ == "__main__":
-    run_script(main)
+def corrupted(item, condition):
+    """A copy of `item` under a condition of `scarfpy.detectors.corrupt`."""
+    talkers = _talkers(item.rate) if condition.startswith("babble") else ()
+    given = {"rate": item.rate, "talkers": talkers, "speech_power": item.speech_power}
+    return replace(item, samples=corrupt(item.audio, condition, **given).samples(item.rate))

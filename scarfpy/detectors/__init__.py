@@ -9,6 +9,7 @@ from scarfpy.detectors.core.outputs import run_detector
 from scarfpy.detectors.core.protocol import Detector, Evidence, State
 from scarfpy.detectors.core.recording import Example, Recording, Training
 from scarfpy.frontends.audio import Audio
+from scarfpy.frontends.noise import corrupt
 from scarfpy.frontends.perceptual import rank_features, retune
 from scarfpy.frontends.registry import features, speaker_features
 
@@ -24,6 +25,7 @@ __all__ = [
     "Recording",
     "State",
     "Training",
+    "corrupt",
     "features",
     "fit_detector",
     "list_kinds",

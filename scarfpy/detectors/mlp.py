@@ -26,6 +26,7 @@ from scarfpy.frontends.registry import find_frontend, speaker_features
 
 FIRST_OFFSETS = (-8, -5, -3, -1, 0, 1, 3, 5, 8)
 SECOND_OFFSETS = (-11, -8, -5, -3, -1, 0, 1, 3, 5, 8, 11)
+_BLOCK = 10_000
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,9 @@ class MlpOptions(FrameOptions):
 
 
 def _second_input(log_posteriors: Array, states: PhoneStates) -> Array:
-    return np.log(states.pool(np.exp(np.maximum(log_posteriors, -60))) + 1e-3) / 2 + 3
+    blocks = np.split(log_posteriors, range(_BLOCK, len(log_posteriors), _BLOCK))
+    pooled = np.concatenate([states.pool(np.exp(np.maximum(block, -60))) for block in blocks])
+    return np.log(pooled + 1e-3) / 2 + 3
 
 
 class Mlp(FrameDetector):
@@ -85,7 +88,8 @@ class Mlp(FrameDetector):
         for features in speaker_features([r.audio for r in recordings], self.options.frontend):
             scores = first.log_posteriors(features)
             for network in later:
-                scores = network.log_posteriors(_second_input(scores, self.states))
+                scores = _second_input(scores, self.states)
+                scores = network.log_posteriors(scores)
             yield scores
 
 

@@ -8,15 +8,17 @@ import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
 from scarfpy.checks.frames import check_times
+from scarfpy.data.lattice import Segments
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.types import Array
 from scarfpy.data.words import NON_WORDS, strip_variant
-from scarfpy.detectors.common.spans import is_word, look_up
+from scarfpy.detectors.common.spans import annotate_in_windows, is_word, look_up
 from scarfpy.detectors.core.options import Options, option
 from scarfpy.detectors.core.protocol import Detector, Evidence, State
 from scarfpy.detectors.core.recording import Recording, Training
@@ -108,16 +110,26 @@ class Modulation(Detector):
         templates = np.array([np.mean(each, axis=0) for each in found.values()])
         matrices = speaker_features([r.audio for r in recordings], options.method)
         for recording, matrix in zip(recordings, matrices, strict=True):
-            segments = recording.segments
-            check_times(recording.id, segments, len(matrix))
-            word = look_up(segments, index)
-            known, score = word >= 0, np.zeros(len(word))
-            data = patches(matrix, segments.start[known], segments.end[known], options.slices)
-            chosen = templates[word[known]]
-            score[known] = np.einsum("ij,ij->i", data, chosen[:, :-1]) + chosen[:, -1]
-            low = known & (score < options.threshold)
-            unknown = ~known & is_word(segments)
-            yield Evidence(annotations={"": np.where(low, 0, score), "low": low, "oov": unknown})
+            annotate = partial(_annotate, index, templates, options, matrix)
+            found = annotate_in_windows(recording.id, recording.segments, len(matrix), annotate)
+            yield Evidence(annotations=found)
+
+
+def _annotate(
+    index: dict[str, int],
+    templates: Array,
+    options: ModulationOptions,
+    matrix: Array,
+    rows: slice,
+    segments: Segments,
+) -> dict[str, Array]:
+    word = look_up(segments, index)
+    known, score = word >= 0, np.zeros(len(word))
+    data = patches(matrix[rows], segments.start[known], segments.end[known], options.slices)
+    chosen = templates[word[known]]
+    score[known] = np.einsum("ij,ij->i", data, chosen[:, :-1]) + chosen[:, -1]
+    low = known & (score < options.threshold)
+    return {"": np.where(low, 0, score), "low": low, "oov": ~known & is_word(segments)}
 
 
 DETECTOR = Modulation

@@ -29,11 +29,26 @@ def mel_filterbank(frequencies: Array, bands: int, low: float = 60, high: float 
     return triangular_filters(mel(frequencies), float(mel(low)), float(mel(high)), bands)
 
 
+def floored(log_energies: Array, decibels: float) -> Array:
+    """With an even floor added, so far below the loudest frame. It hides what noise would."""
+    top = log_energies.max()
+    loudest = top + np.log(np.exp(log_energies - top).mean(axis=1).max())
+    return np.logaddexp(log_energies, np.float32(loudest - decibels * np.log(10) / 10))
+
+
 @frontend("logmel")
-def log_mel(samples: Array, *, bands: int = 40, low: float = 60, high: float = 7600) -> Array:
+def log_mel(
+    samples: Array,
+    *,
+    bands: int = 40,
+    low: float = 60,
+    high: float = 7600,
+    floor: float | None = None,
+) -> Array:
     power = power_spectrum(preemphasise(np.asarray(samples, np.float32)))
     filters = mel_filterbank(bin_frequencies(power.shape[1]), bands, low, high)
-    return np.log(power @ filters.T + POWER_FLOOR)
+    logs = np.log(power @ filters.T + POWER_FLOOR)
+    return logs if floor is None else floored(logs, floor)
 
 
 def cepstra(log_energies: Array) -> Array:
@@ -44,6 +59,13 @@ def cepstra(log_energies: Array) -> Array:
 
 
 @frontend("mfcc")
-def mfcc(samples: Array, *, bands: int = 26, low: float = 60, high: float = 7600) -> Array:
+def mfcc(
+    samples: Array,
+    *,
+    bands: int = 26,
+    low: float = 60,
+    high: float = 7600,
+    floor: float | None = None,
+) -> Array:
     """13 cepstra, c0 first, with deltas and double deltas."""
-    return add_deltas(cepstra(log_mel(samples, bands=bands, low=low, high=high)))
+    return add_deltas(cepstra(log_mel(samples, bands=bands, low=low, high=high, floor=floor)))

@@ -1,20 +1,29 @@
 """Seeded noise, band limits and reverberation, for testing how well a detector stands them.
 
-Each function returns new float32 samples, as many as it was given and with no delay.
+`corrupt` applies any of them to audio. The others return new float32 samples, as many as they were
+given and with no delay.
 """
 
-from collections.abc import Sequence
+import math
+import zlib
+from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from scarfpy.data.types import Array
 from scarfpy.errors import ScarfError
+from scarfpy.frontends.audio import SAMPLE_RATE, Audio
 
 Seed = int | Sequence[int] | np.random.Generator
 
 _LOWEST_PINK = 50.0  # Hz; without a limit, most of the power of long pink noise is inaudible
 _TRANSITION = 200.0  # Hz between a filter's pass band and its stop band
 _STOP_DB = 80.0
+_CONDITIONS = (
+    *("clean", "white:DB", "pink:DB", "babble:DB", "siren:DB:LOW:HIGH"),
+    *("lowpass:HZ", "highpass:HZ", "reverb:T60"),
+)
 
 
 def power(samples: Array) -> float:
@@ -44,7 +53,7 @@ def pink(count: int, rate: int, seed: Seed) -> Array:
 def babble(count: int, talkers: Sequence[Array], seed: Seed, *, voices: int = 6) -> Array:
     """Unit power: `voices` equally loud excerpts of the `talkers`' speech, looped if short."""
     if voices < 1 or len(talkers) == 0 or not all(len(talker) for talker in talkers):
-        raise ScarfError("babble needs at least one voice, and recordings that are not empty")
+        raise ScarfError("babble needs at least one voice; give talkers that are not empty")
     random, total = np.random.default_rng(seed), np.zeros(count)
     for choice in np.resize(random.permutation(len(talkers)), voices).tolist():
         talker = talkers[choice]
@@ -105,3 +114,52 @@ def reverberate(
     response = np.append(10 ** (direct / 20), tail / np.linalg.norm(tail))
     response /= np.linalg.norm(response)
     return fftconvolve(samples, response)[: len(samples)].astype(np.float32)
+
+
+def _parse(condition: str) -> tuple[str, list[float]]:
+    kind, *fields = condition.split(":")
+    forms = {form.partition(":")[0]: form.count(":") for form in _CONDITIONS}
+    try:
+        values = [float(field) for field in fields]
+    except ValueError:
+        values = [math.nan]
+    if forms.get(kind) != len(values) or not all(map(math.isfinite, values)):
+        raise ScarfError(f"{condition!r} is no condition; write one of {', '.join(_CONDITIONS)}")
+    if ":DB" in _CONDITIONS[list(forms).index(kind)] and abs(values[0]) > 200:
+        raise ScarfError(f"{condition!r}: the ratio must lie between -200 and 200 dB")
+    return kind, values
+
+
+def corrupt(
+    audio: Audio,
+    condition: str,
+    *,
+    rate: int = SAMPLE_RATE,
+    talkers: Sequence[ArrayLike] = (),
+    speech_power: float | None = None,
+    seed: int = 0,
+) -> Audio:
+    """A copy of the audio, at `rate`, under a condition such as `pink:10` or `lowpass:3000`.
+
+    Babble is made of the `talkers`' samples at that rate. Noise is measured against
+    `speech_power`, by default the mean square of all the samples. It depends on the seed and the
+    audio's id alone, so every system hears the same.
+    """
+    (kind, values), samples = _parse(condition), audio.samples(rate)
+    names = (zlib.crc32(name.encode()) for name in (audio.id, kind))
+    random, count = np.random.default_rng([seed, *names]), len(samples)
+
+    def add(sound: Array) -> Array:
+        return mix(samples, sound, values[0], speech_power=speech_power)
+
+    changes: dict[str, Callable[[], Array]] = {
+        "clean": lambda: samples,
+        "white": lambda: add(white(count, random)),
+        "pink": lambda: add(pink(count, rate, random)),
+        "babble": lambda: add(babble(count, [np.asarray(t) for t in talkers], random)),
+        "siren": lambda: add(siren(count, rate, values[1], values[2], random)),
+        "lowpass": lambda: band_limit(samples, rate, high=values[0]),
+        "highpass": lambda: band_limit(samples, rate, low=values[0]),
+        "reverb": lambda: reverberate(samples, rate, random, t60=values[0]),
+    }
+    return Audio(changes[kind](), rate, id=audio.id)

@@ -7,6 +7,7 @@ marked `@frontend(NAME)`. Any module of this package may add one; it is found wh
 import importlib
 import pkgutil
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,9 +17,11 @@ from scarfpy.data.types import Array
 from scarfpy.errors import ScarfError, UtteranceError
 from scarfpy.frontends.audio import Audio
 from scarfpy.frontends.cache import cached
-from scarfpy.frontends.framing import normalise
+from scarfpy.frontends.framing import HOP, WINDOW, count_frames, normalise, pieces
 
 F = TypeVar("F", bound=Callable[..., Array])
+
+_PIECE, _OVERLAP = 12_000, 400  # frames; both are whole numbers of FDLP's blocks
 
 _FRONTENDS: dict[str, tuple[Callable[..., Array], int]] = {}
 
@@ -55,12 +58,25 @@ def measured(
     return cached(audio.cache / name, [audio.digest, *recipe], lambda: measure(audio.samples()))
 
 
+def _in_pieces(function: Callable[[Array], Array], samples: Array) -> Array:
+    """Long audio goes through a front end two minutes at a time, which bounds its memory."""
+    count = count_frames(len(samples))
+    if count <= 2 * _PIECE:
+        return np.ascontiguousarray(function(samples), np.float32)
+    values = None
+    for rows, wider, kept in pieces(count, _PIECE, _OVERLAP):
+        found = function(samples[wider.start * HOP : wider.stop * HOP + WINDOW])
+        values = np.empty((count, found.shape[1]), np.float32) if values is None else values
+        values[rows] = found[kept]
+    return np.asarray(values)
+
+
 def features(audio: Audio, name: str, **options: Any) -> Array:
     """A front end's float32 output, from the cache if it is there. Do not write to it."""
     function, version = find_frontend(name)
 
     def compute(samples: Array) -> Array:
-        values = np.ascontiguousarray(function(samples, **options), np.float32)
+        values = _in_pieces(partial(function, **options), samples)
         if not np.isfinite(values).all():
             raise UtteranceError(audio.id, f"front end {name} gave NaN or infinity on its audio")
         return values

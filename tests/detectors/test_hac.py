@@ -72,9 +72,9 @@ def test_words_are_learnt_and_counted_from_unaligned_strings():
     bags = [histograms.pairs([spellings[text].ravel()], 30, [2, 5]) for text in texts]
     counts = np.array([np.bincount(text, minlength=6) for text in texts])
     vocabulary = histograms.fit_vocabulary(bags[:100], counts[:100], 20)
-    found = [vocabulary.read(vocabulary.likelihoods(bag)) for bag in bags[100:]]
+    found = [vocabulary.read(bag) for bag in bags[100:]]
     np.testing.assert_allclose(found, counts[100:], atol=0.45)
-    assert vocabulary.read(vocabulary.likelihoods(np.array([-1, 10**6]))).max() < 1e-6
+    assert vocabulary.read(np.array([-1, 10**6])).max() < 1e-6
 
 
 @pytest.fixture(scope="module")

@@ -60,7 +60,7 @@ def test_silence_and_tiny_arcs_give_finite_values(fitted, n_samples):
     lattice = Lattice.from_arcs("u", ["moss", "what", "<sil>"], [1, 2, 3], [1, 2, 9])
     recording = Recording("u", audio=Audio(np.zeros(n_samples)), lattice=lattice)
     [(_, evidence)] = fitted.detect([recording], toy.LEXICON)
-    assert len(evidence.annotations) == 14
+    assert len(evidence.annotations) == 16
     assert all(np.isfinite(values).all() for values in evidence.annotations.values())
 
 

@@ -7,12 +7,15 @@ import pytest
 import synthetic_speech as toy
 from detector_results import detect, joined, phone_errors, word_eer
 from lattice_samples import segments
+from scipy.stats import multivariate_normal, norm
+from stored_files import FOLDER
 
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.stream import Stream
 from scarfpy.detectors import Audio, Recording, fit_detector, load_detector
 from scarfpy.detectors.common.states import PhoneStates
-from scarfpy.detectors.pbm import cues, phones
+from scarfpy.detectors.pbm import cues, joining, phones
+from scarfpy.detectors.pbm.gaussian import Images
 from scarfpy.errors import ScarfError
 
 
@@ -25,7 +28,7 @@ def test_joined_words_equal_enumeration(seed):
     spans = [(1, 12), (1, 4), (3, 4), (3, 9), (7, 15)]
     rows = [(word, *span) for word in ("a", "ab") for span in spans]
     without = [("ab", 5, 5), ("a", 5, 4), ("odd", 1, 4), ("unknown", 1, 4), ("<sil>", 1, 4)]
-    found = phones.join_words(running, bent, links, segments(*rows, *without), states, lexicon)
+    found = joining.join_words(running, bent, links, segments(*rows, *without), states, lexicon)
     for i, (word, start, end) in enumerate(rows):
         options, frames = [], range(start - 1, min(end, 12))
         for units in ([states.find(p) for p in spelt] for spelt in lexicon[word]):
@@ -39,14 +42,14 @@ def test_joined_words_equal_enumeration(seed):
     assert not np.any([found.score[10:], found.margin[10:], found.deformation[10:]])
     for wrong in (links[:3, :3], links[..., :0]):
         with pytest.raises(ScarfError, match="not those of 3 phones"):
-            phones.join_words(running, bent, wrong, segments(*rows), states, lexicon)
+            joining.join_words(running, bent, wrong, segments(*rows), states, lexicon)
 
 
 def test_a_margin_is_against_the_best_rival_on_the_same_frames():
     rows = segments(("a", 1, 5), ("b", 1, 5), ("c", 1, 5), ("d", 1, 6), ("e", 1, 5))
     scores, rivals = np.array([1.0, 7, 4, 3, 9]), np.array([1, 1, 1, 1, 0], bool)
-    assert phones.margins(scores, rows, rivals).tolist() == [-6, 3, -3, 0, 0]
-    assert not phones.margins(scores, rows, rivals & False).any()
+    assert joining.margins(scores, rows, rivals).tolist() == [-6, 3, -3, 0, 0]
+    assert not joining.margins(scores, rows, rivals & False).any()
 
 
 def test_a_word_takes_the_cues_of_the_strongest_onset_at_its_start():
@@ -58,7 +61,8 @@ def test_a_word_takes_the_cues_of_the_strongest_onset_at_its_start():
 
 @pytest.fixture(scope="module")
 def fitted():
-    return fit_detector("pbm", toy.examples(each=6), {"parts": 4, "frames": 5}, lexicon=toy.LEXICON)
+    options = {"parts": 4, "frames": 5, "hidden": 32, "epochs": 10}
+    return fit_detector("pbm", toy.examples(each=6), options, lexicon=toy.LEXICON)
 
 
 def test_new_speech_is_recognised_and_a_saved_detector_agrees(fitted, tmp_path):
@@ -78,7 +82,7 @@ def test_new_speech_is_recognised_and_a_saved_detector_agrees(fitted, tmp_path):
 
 
 def test_long_audio_is_decoded_in_pieces(fitted, monkeypatch):
-    models, image = fitted.folds[0].models, np.random.default_rng(0).normal(size=(400, 64))
+    models, image = fitted.folds[0].bank.parts, np.random.default_rng(0).normal(size=(400, 40))
     whole = phones.responses(models, image)
     monkeypatch.setattr(phones, "_PIECE", 150)
     np.testing.assert_allclose(phones.responses(models, image), whole, rtol=1e-3, atol=1e-3)
@@ -104,4 +108,23 @@ def test_marks_show_one_tree_on_each_phone(fitted):
 
 def test_patches_that_cannot_fit_are_refused():
     with pytest.raises(ScarfError, match="make the patches smaller"):
-        fit_detector("pbm", toy.examples(each=1), {"bins": 60, "drift": 8}, lexicon=toy.LEXICON)
+        fit_detector("pbm", toy.examples(each=1), {"unit": "word", "bins": 35, "drift": 8})
+
+
+def test_version_1_models_score_the_sum_of_their_densities():
+    fold = load_detector(FOLDER / "pbm-v1.1.detector").folds[0]
+    model, image = fold.bank.models[1], np.random.default_rng(2).normal(size=(60, 64))
+    fit, total, (_, rows, bins) = model.running(Images([image])), 0.0, model.mean.shape
+    places = np.column_stack([fit.time[0, 30], fit.bin[0, 30]])
+    for i, ((t, f), parent) in enumerate(zip(places, model.parents, strict=True)):
+        patch = image[t - rows // 2 :][:rows, f : f + bins]
+        total += norm.logpdf(patch, model.mean[i], np.sqrt(model.variance[i])).sum()
+        total -= norm.logpdf(patch).sum()
+        if parent < 0:
+            total += norm.logpdf(f, model.offset[i, 1], np.sqrt(model.covariance[i, 1, 1]))
+        else:
+            edge = multivariate_normal(model.offset[i], model.covariance[i])
+            total += edge.logpdf(places[i] - places[parent])
+    assert fit.score[0, 30] == pytest.approx(total, rel=1e-4)
+    marks = fold.marks(example := toy.examples(["new"], 1)[0], example.words, toy.LEXICON)
+    assert len(marks) == 2 * sum(unit != "SIL" for unit in example.phones.units)

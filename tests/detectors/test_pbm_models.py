@@ -1,20 +1,20 @@
 """The wideband spectrogram, and patch and schematic models on pictures with planted answers."""
 
+import itertools
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from scipy.stats import multivariate_normal, norm
+from scipy.special import logsumexp
 
-from scarfpy.detectors.pbm import cues, schematic
-from scarfpy.detectors.pbm.classifiers import MaskedClassifier, PatchClassifier, Threshold, warp
-from scarfpy.detectors.pbm.learning import Geometry, fit_patch_model
-from scarfpy.detectors.pbm.patches import Images
+from scarfpy.detectors.pbm import cues, schematic, training
+from scarfpy.detectors.pbm.classifiers import fit_mask, least_squares, threshold, warp
+from scarfpy.detectors.pbm.learning import Learner, Shape
+from scarfpy.detectors.pbm.parts import Parts
 from scarfpy.detectors.pbm.schematic import View
-from scarfpy.errors import ScarfError
 from scarfpy.frontends import noise
 from scarfpy.frontends.framing import count_frames
 from scarfpy.frontends.wideband import spectrogram, wideband
-
-SHAPE = Geometry(parts=3, rows=3, bins=4, drift=1)
 
 
 @pytest.mark.parametrize("rate", [8000, 16000])
@@ -59,58 +59,83 @@ def token(random, bins=(2, 14, 8), length=30):
     return image, times, places
 
 
-@pytest.fixture(scope="module")
-def model():
+def test_refitting_from_rough_places_finds_the_planted_parts():
     random = np.random.default_rng(0)
-    return fit_patch_model([token(random)[0] for _ in range(60)], SHAPE, passes=8)
-
-
-def test_training_without_marks_finds_the_planted_parts(model):
-    random = np.random.default_rng(1)
+    images, times, _ = zip(*(token(random) for _ in range(60)), strict=True)
+    learner = Learner(images, Shape(3, 4, drift=1, slack=3))
+    rough = np.transpose(times) + random.integers(-2, 3, (3, 60))
+    model = learner.refine(learner.start(images, rough, np.array([1, 13, 7])), images, passes=5)
     images, times, bins = zip(*(token(random, length=24 + i) for i in range(20)), strict=True)
-    fit, order = model.locate(Images(images)), np.argsort(model.lags)
-    assert np.abs(fit.time[:, order] - times).max() <= 1
-    assert np.abs(fit.bin[:, order] - bins).max() <= 1
+    sheet, order = model.sheet(images), np.argsort(model.lags[0])
+    _, time, choice = model.locate(sheet)
+    assert np.abs((time - sheet.starts)[order].T - times).max() <= 1
+    assert np.abs((choice + model.lowest[:, None])[order].T - bins).max() <= 1
 
 
-def test_a_score_is_the_sum_of_its_densities(model):
-    image = token(np.random.default_rng(2))[0]
-    fit, total = model.locate(Images([np.zeros((40, 20)), image])), 0.0
-    places = np.column_stack([fit.time[1], fit.bin[1]])
-    for i, ((t, f), parent) in enumerate(zip(places, model.parents, strict=True)):
-        patch = image[t - 1 : t + 2, f : f + 4]
-        ratio = norm.logpdf(patch, model.mean[i], np.sqrt(model.variance[i])) - norm.logpdf(patch)
-        assert fit.parts[1, i] == pytest.approx(ratio.sum(), rel=1e-5)
-        total += ratio.sum()
-        if parent < 0:
-            total += norm.logpdf(f, model.offset[i, 1], np.sqrt(model.covariance[i, 1, 1]))
-        else:
-            edge = multivariate_normal(model.offset[i], model.covariance[i])
-            total += edge.logpdf(places[i] - places[parent])
-    assert fit.score[1] == pytest.approx(total, rel=1e-5)
+def random_parts(random):
+    """Two models of three parts: a chain and a star."""
+    return Parts(
+        filters=random.normal(size=(6, 2, 3)).astype(np.float32),
+        bias=random.normal(size=6),
+        lowest=random.integers(3, size=6),
+        parents=np.array([-1, 0, 1, -1, 3, 3]),
+        offset=random.uniform(-1.4, 1.4, (6, 2)),
+        stiffness=random.uniform(0.1, 1, (6, 2)),
+        taps=np.arange(-1, 2),
+        size=3,
+        choices=2,
+        slack=2,
+    )
 
 
-def test_the_running_score_shifts_with_the_image_and_bounds_exact_scores(model):
-    random = np.random.default_rng(3)
-    image = np.vstack([token(random)[0] for _ in range(4)])
-    running = model.running(Images([image])).score[0]
-    shifted = model.running(Images([image[7:]])).score[0]
-    np.testing.assert_allclose(shifted[30:-30], running[37:-30], rtol=1e-5)
-    assert running.max() == model.locate(Images([image])).score[0]
-    spans = np.array([[0, 120], [25, 60], [38, 70], [0, 1]])
-    exact = model.locate(Images([image] * 4), spans)
-    fast = np.array([running[first:stop].max() for first, stop in spans])
-    assert (exact.score <= fast + 1e-3).all() and exact.score[0] == pytest.approx(fast[0])
-    assert exact.time[2].min() >= 38 and exact.time[2].max() < 70
-    assert exact.score[3] == -np.inf
+def enumerated(parts, model, image):
+    padded, own, best = np.pad(image, ((1, 1), (0, 0)), "edge"), range(3 * model, 3 * model + 3), []
+    for places in itertools.product(np.ndindex(len(image), 2), repeat=3):
+        total, at = 0.0, dict(zip(own, places, strict=True))
+        for part, (t, c) in at.items():
+            patch = padded[t : t + 3, parts.lowest[part] + c :][:, :2]
+            total += (patch.T * parts.filters[part]).sum() + parts.bias[part]
+            if (parent := parts.parents[part]) >= 0:
+                step = np.subtract(at[part], at[parent])
+                total -= parts.stiffness[part] @ (step - parts.offset[part]) ** 2
+                total -= np.inf if abs(step[0] - round(parts.offset[part, 0])) > parts.slack else 0
+        best.append(total)
+    return max(best)
 
 
-def test_a_part_sees_only_its_own_pixels(model):
-    image = token(np.random.default_rng(4))[0]
-    spoilt, low = image + 9, model.lowest[0] + 1
-    spoilt[9:12, low : low + 4] = image[9:12, low : low + 4]
-    one, other = (model.patch_scores(Images([x]))[0][0, 10, 1] for x in (image, spoilt))
-    assert one == pytest.approx(other, rel=1e-6)
+@pytest.mark.parametrize("seed", range(3))
+def test_the_best_placement_equals_enumeration_with_and_without_the_tree(seed):
+    random = np.random.default_rng(seed)
+    tied, images = random_parts(random), [random.normal(size=(n, 5)) for n in (4, 5)]
+    for parts in (tied, tied.without_tree()):
+        sheet = parts.sheet(images)
+        scores, time, choice = parts.locate(sheet)
+        expected = [[enumerated(parts, model, image) for image in images] for model in (0, 1)]
+        np.testing.assert_allclose(scores, expected, atol=1e-4)
+        each = parts.scores(sheet)[np.arange(6)[:, None], choice, time]
+        traced = (each - parts.tension(time, choice)).reshape(2, 3, 2).sum(axis=1)
+        np.testing.assert_allclose(traced, expected, atol=1e-4)
+
+
+def test_the_gradient_equals_finite_differences():
+    random = np.random.default_rng(0)
+    parts, images = random_parts(random), [random.normal(size=(7, 5)) for _ in range(4)]
+    own = np.arange(2)[:, None] == [0, 1, 1, 0]
+
+    def objective(name, step):
+        old = getattr(parts, name)
+        moved = replace(parts, **{name: old * np.exp(step) if name == "stiffness" else old + step})
+        scores = moved.locate(moved.sheet(images))[0].astype(float) - training.MARGIN * own
+        return scores[own].sum() - logsumexp(scores, axis=0).sum()
+
+    slopes = training.gradient(parts, images, own)
+    for name, slope in zip(("filters", "bias", "stiffness", "offset"), slopes, strict=True):
+        step = 1e-3 * random.normal(size=slope.shape)
+        change = (objective(name, step) - objective(name, -step)) / 2
+        assert change == pytest.approx((slope * step).sum(), rel=0.02, abs=1e-5), name
+
+
+def test_an_edge_sees_only_its_own_pixels():
     image = np.random.default_rng(5).normal(size=(80, 129))
     spoilt = image + 9 * np.arange(129)
     spoilt[30:50, 15:49] = image[30:50, 15:49]
@@ -118,16 +143,15 @@ def test_a_part_sees_only_its_own_pixels(model):
     np.testing.assert_allclose(one[0, 30], other[0, 30], atol=1e-9)
 
 
-@pytest.mark.parametrize("make", [PatchClassifier, lambda x, y, _: MaskedClassifier(x, y, 0.1)])
-def test_classifiers_tell_planted_classes_apart(make):
-    random, kinds = np.random.default_rng(0), {"a": (2, 14, 8), "b": (14, 2, 8)}
-    names = ["a", "b"] * 25
-    images = [token(random, kinds[name], random.integers(24, 36))[0] for name in names]
-    classifier = make(images[:40], names[:40], SHAPE)
-    assert classifier.predict(images[40:]).tolist() == names[40:]
-    assert classifier.predict([images[0][:1]])[0] in kinds
-    with pytest.raises(ScarfError, match="two classes"):
-        make(images[:2], ["a", "a"], SHAPE)
+def test_masked_pixels_tell_planted_classes_apart():
+    random, labels = np.random.default_rng(0), np.arange(50) % 2
+    images = [
+        token(random, [(2, 14, 8), (14, 2, 8)][i], random.integers(24, 36))[0] for i in labels
+    ]
+    mask = fit_mask(images[:40], labels[:40], 0.1)
+    pixels = np.array([mask.pixels(image) for image in images])
+    assert (least_squares(pixels[:40], labels[:40]).classify(pixels[40:]) == labels[40:]).all()
+    assert mask.pixels(images[0][:1]).shape == pixels[0].shape
 
 
 def test_warping_undoes_a_change_of_pace_and_the_mask_finds_the_difference():
@@ -138,13 +162,13 @@ def test_warping_undoes_a_change_of_pace_and_the_mask_finds_the_difference():
     images = [reference + 0.1 * random.normal(size=(10, 6)) for _ in range(10)]
     for image in images[:5]:
         image[4, 1:4] += 1
-    mask = MaskedClassifier(images, ["a"] * 5 + ["b"] * 5, 0.05).mask
-    assert np.argwhere(mask).tolist() == [[4, 1], [4, 2], [4, 3]]
+    assert fit_mask(images, np.arange(10) // 5, 0.05).kept.tolist() == [25, 26, 27]
 
 
 def test_the_threshold_makes_the_fewest_errors():
-    cut = Threshold(np.array([0, 10, 20, 90, 60, 70, 80.0]), list("ddddttt"))
-    assert cut.cut == 40 and cut.predict(np.array([39, 41])).tolist() == ["d", "t"]
+    values, labels = np.array([[0, 10, 20, 90, 60, 70, 80.0]]).T, np.arange(7) // 4
+    assert threshold(values, labels).classify(np.array([[39], [41]])).tolist() == [0, 1]
+    assert threshold(values, 1 - labels).classify(np.array([[39], [41]])).tolist() == [1, 0]
 
 
 def vowel(first, second, turn=40):

@@ -1,16 +1,27 @@
 """Max-sum, its edges and integral images, each against enumeration."""
 
 import itertools
+from typing import NamedTuple
 
 import numpy as np
 import pytest
-from scipy.stats import multivariate_normal, norm
+from scipy.stats import multivariate_normal
 
 from scarfpy.detectors.common.hmm import Hmm
 from scarfpy.detectors.pbm import integral
-from scarfpy.detectors.pbm.learning import best_tree, pair_gaussians
-from scarfpy.detectors.pbm.tree import SIGMAS, Attach, Gaussian, Lags, Table, Tree
+from scarfpy.detectors.pbm.learning import best_tree
+from scarfpy.detectors.pbm.tree import SIGMAS, Attach, Gaussian, Lags, Tree
 from scarfpy.errors import ScarfError
+
+
+class Table(NamedTuple):
+    """Any edge, as a (parent states, child states) matrix."""
+
+    scores: np.ndarray
+
+    def message(self, belief, shape):
+        totals = self.scores + belief.ravel()
+        return totals.max(axis=1).reshape(shape), totals.argmax(axis=1).reshape(shape)
 
 
 def holed(random, *shape, share=0.2):
@@ -140,12 +151,8 @@ def test_both_forms_of_an_hmm_equal_viterbi(seed):
 @pytest.mark.parametrize("parts", [1, 2, 4, 5])
 def test_the_learned_tree_is_the_most_likely_of_all(parts):
     random = np.random.default_rng(parts)
-    places = (random.normal(size=(30, parts, 2)) * random.uniform(0.3, 4, (parts, 2))).cumsum(1)
-    places = places[:, random.permutation(parts)]
-    mean, covariance, weights = pair_gaussians(places)
-    for a, b in itertools.permutations(range(parts), 2):
-        density = multivariate_normal(mean[a, b], covariance[a, b])
-        assert weights[a, b] == pytest.approx(density.logpdf(places[:, a] - places[:, b]).mean())
+    weights = random.normal(size=(parts, parts))
+    weights += weights.T
 
     def total(parents):
         reached = {0}
@@ -163,7 +170,6 @@ def test_the_learned_tree_is_the_most_likely_of_all(parts):
 def test_integral_images_equal_pixel_loops(slope, rows, bins):
     image = np.random.default_rng(0).normal(size=(13, 8))
     sums, whole = integral.patch_sums(image, rows, bins, slope), np.zeros(image.shape, bool)
-    scores = integral.gaussian_scores(image, rows, bins, slope, 0.3, 2.5)
     for t, f in np.ndindex(image.shape):
         climbs = [
             int(np.floor(slope * (t + k) + 0.5) - np.floor(slope * t + 0.5)) for k in range(rows)
@@ -172,6 +178,4 @@ def test_integral_images_equal_pixel_loops(slope, rows, bins):
         pixels = [image[u, v] if u < 13 and 0 <= v < 8 else 0.0 for u, v in cells]
         whole[t, f] = 0.0 not in pixels
         assert sums[t, f] == pytest.approx(sum(pixels), abs=1e-9)
-        if (t + f) % 7 == 0:
-            assert scores[t, f] == pytest.approx(norm.logpdf(pixels, 0.3, 2.5**-0.5).sum())
     assert np.array_equal(integral.inside(image.shape, rows, bins, slope), whole)

@@ -4,10 +4,10 @@ A word is a left-to-right chain. One shared state is a pause, optional before, b
 words. Training alternates Viterbi alignment with an EM step, and grows mixtures by splitting.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from scarfpy.detectors.common.hmm import Hmm
 from scarfpy.detectors.common.spans import runs_as_stream
 from scarfpy.errors import ScarfError
 
+_BLOCK = 2000  # frames scored at a time
 _SPLIT = 0.2  # standard deviations by which the halves of a split Gaussian move
 
 
@@ -68,12 +69,27 @@ class WordHmms:
     mixtures: Mixtures
     stay: Array
 
+    def state(self) -> dict[str, Any]:
+        return {
+            "words": self.words,
+            "states": self.states,
+            "mixtures": self.mixtures,
+            "stay": self.stay,
+        }
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> "WordHmms":
+        mixtures = Mixtures(*state["mixtures"])
+        return cls(tuple(state["words"]), state["states"], mixtures, state["stay"])
+
     def log_likelihoods(self, features: Array) -> Array:
         """(frames, states) emission scores."""
         if features.ndim != 2 or features.shape[1] != self.mixtures.mean.shape[2]:
             wanted = self.mixtures.mean.shape[2]
             raise ScarfError(f"these HMMs take (frames, {wanted}) features, not {features.shape}")
-        return _log_likelihoods(self._terms, _powers(features))
+        blocks = np.split(features, range(_BLOCK, len(features), _BLOCK))
+        scores = [_log_likelihoods(self._terms, _powers(block)) for block in blocks]
+        return np.concatenate(scores, dtype=np.float32)
 
     def decode(self, features: Array, *, count: int | None = None, penalty: float = 0.0) -> Stream:
         """The best string of `count` words, or of any number, each costing `penalty` nats.

@@ -6,6 +6,7 @@ an utterance is nearly the sum of its words' bags, and a non-negative factorisat
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
@@ -45,17 +46,24 @@ class Vocabulary:
     words: Array
     """(components, words): how much of each word one pair of a component stands for."""
 
-    def likelihoods(self, bins: Array) -> Array:
-        """`sounds` for an array of bins; 0 for those never seen."""
-        at = np.searchsorted(self.bins, bins).clip(max=len(self.bins) - 1)
-        return self.sounds[at] * (self.bins[at] == bins)[..., None]
+    @cached_property
+    def _rows(self) -> Array:
+        """Each bin's row of `sounds`; -1 for those never seen, and at the end for all higher."""
+        rows = np.full(int(self.bins.max()) + 2, -1, np.int32)
+        rows[self.bins] = np.arange(len(self.bins))
+        return rows
 
-    def read(self, likelihoods: Array) -> Array:
-        """How often each word occurs in a stretch, given its pairs' `likelihoods`."""
-        rows = likelihoods.reshape(-1, likelihoods.shape[-1])
+    def read(self, bins: Array) -> Array:
+        """How often each word occurs in a stretch, given its pairs' bins."""
+        seen = self._rows[np.minimum(bins, len(self._rows) - 1)].ravel()
+        seen, times = seen[seen >= 0], np.ones(1, np.float32)
+        if len(seen) > len(self.bins):
+            seen, counts = np.unique(seen, return_counts=True)
+            times = counts.astype(np.float32)
+        rows = self.sounds[seen]
         shares, tiny = np.ones(rows.shape[1], np.float32), np.float32(_TINY)
         for _ in range(_READING_STEPS):
-            shares = shares * (1 / (rows @ shares + tiny) @ rows) + tiny
+            shares = shares * (times / (rows @ shares + tiny) @ rows) + tiny
         return shares @ self.words
 
 

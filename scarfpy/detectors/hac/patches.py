@@ -11,23 +11,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from scarfpy.data.types import Array
-from scarfpy.frontends.framing import deltas
+from scarfpy.frontends.framing import deltas, pieces
 
 TAPS = 5
 """The most frames that a patch reads. They are smoothed, so a longer patch skips some."""
 _TINY = 1e-9  # keeps quotients finite, and factors from becoming subnormal, which is slow
-_CHUNK = 128
+_CHUNK, _PIECE = 128, 12_800
 _PATCH_FRAMES, _CODE_FRAMES = 3000, 10000  # how many are drawn to learn from
 _LEARNING_STEPS = 25
 
 
-def streams(spectrogram: Array) -> Array:
-    """The levelled spectrogram, beside the rises and falls of its first two derivatives.
-
-    Levelling takes away each channel's floor, which is steady noise, and most of its gain.
-    """
+def level(spectrogram: Array) -> Array:
+    """Take away each channel's floor, which is steady noise, and most of its gain."""
     above = np.maximum(spectrogram - np.quantile(spectrogram, 0.2, axis=0), 0, dtype=np.float32)
     above /= above.mean(axis=0) + 0.3 * above.mean() + _TINY
+    return above
+
+
+def streams(above: Array) -> Array:
+    """A levelled spectrogram, beside the rises and falls of its first two derivatives."""
     slope = deltas(above)
     changes = np.hstack([8 * slope, 15 * deltas(slope)])  # unscaled, they would count for little
     return np.hstack([above, np.maximum(changes, 0), np.maximum(-changes, 0)])
@@ -98,16 +100,17 @@ class Coder:
     patches: Array
     codebook: Array
 
-    def activations(self, spectrogram: Array) -> Array:
-        """(frames, patches), each row being of the window centred there."""
-        frames, centres = streams(spectrogram), np.arange(len(spectrogram))
-        parts = np.split(centres, range(_CHUNK, len(centres), _CHUNK))
-        chunks = (windows(frames, part, self.length) for part in parts)
-        return np.vstack([activate(c, self.patches, self.sparsity, self.steps) for c in chunks])
-
     def codes(self, spectrogram: Array) -> Array:
-        closeness = 2 * _direction(self.activations(spectrogram)) @ self.codebook.T
-        return (closeness - np.square(self.codebook).sum(axis=1)).argmax(axis=1)
+        """The code of the window that is centred on each frame."""
+        levelled, found = level(spectrogram), []
+        sizes = np.square(self.codebook).sum(axis=1)
+        for _, wider, kept in pieces(len(levelled), _PIECE, self.length + 4):
+            frames, centres = streams(levelled[wider]), np.arange(kept.start, kept.stop)
+            for part in np.split(centres, range(_CHUNK, len(centres), _CHUNK)):
+                data = windows(frames, part, self.length)
+                active = activate(data, self.patches, self.sparsity, self.steps)
+                found.append((2 * _direction(active) @ self.codebook.T - sizes).argmax(axis=1))
+        return np.concatenate(found)
 
 
 def fit_coder(
@@ -127,7 +130,7 @@ def fit_coder(
     share, drawn = _CODE_FRAMES / sum(map(len, spectrograms)), []
     for matrix in spectrograms:
         centres = random.permutation(len(matrix))[: int(np.ceil(share * len(matrix)))]
-        drawn.append(windows(streams(matrix), centres, length))
+        drawn.append(windows(streams(level(matrix)), centres, length))
     data = np.vstack(drawn)
     basis = learn_patches(
         data[random.permutation(len(data))[:_PATCH_FRAMES]], patches, sparsity, random

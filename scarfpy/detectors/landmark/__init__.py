@@ -4,19 +4,24 @@ The method is that of Jansen and Niyogi (2008), "Modeling the temporal dynamics 
 feature landmark detectors for speech recognition".
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from functools import partial
+from typing import Literal, Self
 
 import numpy as np
 
-from scarfpy.checks.frames import check_times
+from scarfpy.data.lattice import Segments
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.marks import Mark
 from scarfpy.data.stream import Stream
+from scarfpy.data.types import Array
+from scarfpy.detectors.common.spans import annotate_in_windows
+from scarfpy.detectors.common.states import PhoneStates
 from scarfpy.detectors.core.options import Options, option
 from scarfpy.detectors.core.protocol import Detector, Evidence, State
 from scarfpy.detectors.core.recording import Example, Recording, Training, by_speaker
+from scarfpy.detectors.grader import Grader, fit_grader
 from scarfpy.detectors.landmark import listener
 from scarfpy.detectors.landmark.arcs import ArcScorer
 from scarfpy.detectors.landmark.baseline import ClassHmm, fit_hmm
@@ -30,10 +35,12 @@ from scarfpy.detectors.landmark.decoding import (
     in_time_order,
 )
 from scarfpy.detectors.landmark.inputs import high_energy, in_audio
-from scarfpy.detectors.landmark.listener import Found
+from scarfpy.detectors.landmark.listener import Found, Tracks
 from scarfpy.detectors.landmark.regions import clip, segment
 from scarfpy.detectors.landmark.svm import Svm
 from scarfpy.errors import ScarfError
+
+_OFFSETS = (-14, -10, -7, -5, -3, -2, -1, 0, 1, 2, 3, 5, 7, 10, 14)  # frames that the grader reads
 
 
 @dataclass(frozen=True)
@@ -67,6 +74,7 @@ class LandmarkOptions(Options):
 class Landmark(Detector):
     Options = LandmarkOptions
     fit_needs = ("audio", "phones", "words", "lexicon")
+    version = 2
 
     def __init__(self, options: LandmarkOptions, state: State) -> None:
         super().__init__(options, state)
@@ -75,6 +83,7 @@ class Landmark(Detector):
         self._word_decoder = Decoder(state["word_regions"])
         self._svms = {name: Svm(*fields) for name, fields in state["svms"].items()}
         self._hmm = ClassHmm(state["hmm"]) if options.hmm else None
+        self._grader = Grader(state["grader"]) if "grader" in state else None  # not in version 1
 
     @classmethod
     def fit(cls, training: Training, options: LandmarkOptions) -> State:
@@ -96,15 +105,32 @@ class Landmark(Detector):
             "thresholds": thresholds,
             "regions": fit_decoder(heard, references),
             "word_regions": fit_decoder(clipped, references),
+            "grader": fit_grader(
+                rest,
+                [listener.frames_of(each) for each in tracks],
+                PhoneStates(training.phones),
+                offsets=_OFFSETS,
+                hidden=(192,),
+                epochs=4,
+                learning_rate=4e-3,
+                seed=options.seed,
+            ),
         }
         if options.hmm:
             state["hmm"] = fit_hmm(rest, first, classes, phones=options.hmm == "phones")
         return state
 
+    def tracks(self, recordings: Sequence[Recording]) -> list[Tracks]:
+        """Each classifier's output on each of one speaker's recordings."""
+        return listener.score_tracks(self._svms, recordings)
+
+    def pick(self, tracks: Tracks, thresholds: Mapping[str, float] | None = None) -> Found:
+        """The sonority runs and the landmarks."""
+        levels, shortest = thresholds or self.state["thresholds"], self.options.shortest
+        return listener.pick(tracks, levels, shortest, spare_stops=self._grader is not None)
+
     def listen(self, recordings: Sequence[Recording]) -> list[Found]:
-        """The sonority runs and landmarks of each of one speaker's recordings."""
-        tracks = listener.score_tracks(self._svms, recordings)
-        return [listener.pick(t, self.state["thresholds"], self.options.shortest) for t in tracks]
+        return [self.pick(tracks) for tracks in self.tracks(recordings)]
 
     def nbest(
         self, recording: Recording, n: int
@@ -119,7 +145,8 @@ class Landmark(Detector):
     def detect(self, recordings: Sequence[Recording], lexicon: Lexicon) -> Iterator[Evidence]:
         scorer = ArcScorer(self._word_decoder, self.state["thresholds"], self.classes, lexicon)
         by_hmm = self._hmm.streams(recordings) if self._hmm else []
-        for i, found in enumerate(self.listen(recordings)):
+        for i, tracks in enumerate(self.tracks(recordings)):
+            found = self.pick(tracks)
             recording, heard = recordings[i], Heard(*segment(*found))
             tokens = self.decoder.tokens(heard)
             streams = {
@@ -130,10 +157,38 @@ class Landmark(Detector):
                 streams["hmm"] = by_hmm[i]
             annotations = {}
             if recording.has("lattice"):
-                segments, frames = recording.segments, int(heard.pieces.stop[-1] // FRAME)
-                check_times(recording.id, segments, frames)
-                annotations = scorer.annotate(heard, tokens, segments)
+                frames = listener.frames_of(tracks)
+                annotate = partial(self._annotate, recording.id, scorer, heard, tokens, frames)
+                annotations = annotate_in_windows(
+                    recording.id, recording.segments, len(frames), annotate
+                )
             yield Evidence(streams, annotations)
+
+    def _annotate(
+        self,
+        id: str,
+        scorer: ArcScorer,
+        heard: Heard,
+        tokens: list[Token],
+        frames: Array,
+        rows: slice,
+        segments: Segments,
+    ) -> dict[str, Array]:
+        whole = segments._replace(start=segments.start + rows.start, end=segments.end + rows.start)
+        values = scorer.annotate(heard, tokens, whole)
+        if self._grader is None:
+            return values
+        scores = self._grader.network.log_posteriors(frames[rows])
+        grades = self._grader.grade(scores, segments, scorer.lexicon, id)
+        return {"": grades["fit"], "gap": grades["gap"], "psd": values.pop(""), **values}
+
+    @classmethod
+    def recognize(
+        cls, folds: Sequence[Self], recordings: Sequence[Recording], lexicon: Lexicon
+    ) -> Iterator[Stream]:
+        """The decoded classes."""
+        for found in folds[0].listen(recordings):
+            yield as_stream(folds[0].decoder.tokens(Heard(*segment(*found))))
 
     def dictionary(self, stream: str, lexicon: Lexicon) -> Lexicon:
         def units(classes: str) -> Sequence[str]:

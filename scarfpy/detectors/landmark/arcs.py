@@ -87,7 +87,7 @@ class ArcScorer:
         self, decoder: Decoder, thresholds: Mapping[str, float], classes: ClassMap, lexicon: Lexicon
     ) -> None:
         self._decoder, self._thresholds = decoder, thresholds
-        self._classes, self._lexicon = classes, lexicon
+        self._classes, self.lexicon = classes, lexicon
         # Columns of the match table: a run that was never seen, V, then each kind's strings.
         self._names = ["?", "V", *(string for spoken in decoder.spoken for string in spoken[1:])]
         self._column = {name: i for i, name in enumerate(self._names)}
@@ -144,7 +144,7 @@ class ArcScorer:
 
     def _spell(self, word: str) -> list[_Spelling]:
         if word not in self._spellings:
-            phones = [()] if word in NON_WORDS else self._lexicon.get(word, ())
+            phones = [()] if word in NON_WORDS else self.lexicon.get(word, ())
             strings = dict.fromkeys(map(self._classes.spell, phones))
             self._spellings[word] = [self._encode(string) for string in strings]
         return self._spellings[word]

@@ -1,6 +1,6 @@
 """What each frame classifier looks at. Row i of a track with step s is centred at (i + 1/2) s."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from scarfpy.frontends.framing import (
     bin_frequencies,
     frame_power,
     moments,
+    pieces,
     preemphasise,
     stack_frames,
 )
@@ -29,6 +30,7 @@ SONORITY = "S"
 _PER_MS = SAMPLE_RATE // 1000
 _LEAD = (WINDOW - HOP) // 2  # samples before the 10 ms that a recogniser's first frame stands for
 _QUIET_SHARE = 0.3  # of the range of log energy
+_BLOCK = 4000
 _CACHE_VERSION = 1
 
 
@@ -63,25 +65,35 @@ def in_audio(time: float) -> float:
     return time / 1000 + _LEAD / SAMPLE_RATE
 
 
-def _power(samples: Array, analysis: Analysis) -> Array:
+def _powers(samples: Array, analysis: Analysis, *, lift: bool = False) -> Iterator[Array]:
+    """The power spectra, a block of rows at a time. `lift` pre-emphasises."""
     window, step = analysis.window * _PER_MS, analysis.step * _PER_MS
     count = max((len(samples) - _LEAD) // step, 1)
-    padded = np.pad(np.asarray(samples, np.float32), (window, 2 * window + _LEAD))
-    first = window + _LEAD - (window - step) // 2
-    frames = np.lib.stride_tricks.sliding_window_view(padded[first:], window)[::step][:count]
-    return frame_power(frames)
+    for rows, _, _ in pieces(count, _BLOCK, 0):
+        first = _LEAD - (window - step) // 2 + rows.start * step
+        size, low = (rows.stop - rows.start - 1) * step + window, max(first - 1, 0)
+        block = np.asarray(samples[low : first + size], np.float32)
+        block = np.pad(preemphasise(block) if lift else block, (window, size + _LEAD))
+        block = block[window + first - low :][:size]
+        yield frame_power(np.lib.stride_tricks.sliding_window_view(block, window)[::step])
 
 
 def mel_cepstra(samples: Array, analysis: Analysis) -> Array:
     """c0 to c12 of 40 mel bands."""
-    power = _power(preemphasise(samples), analysis)
-    filters = mel_filterbank(bin_frequencies(power.shape[1]), 40, high=analysis.high)
-    return np.ascontiguousarray(cepstra(np.log(power @ filters.T + POWER_FLOOR)))
+    blocks, filters = [], None
+    for power in _powers(samples, analysis, lift=True):
+        if filters is None:
+            filters = mel_filterbank(bin_frequencies(power.shape[1]), 40, high=analysis.high)
+        blocks.append(cepstra(np.log(power @ filters.T + POWER_FLOOR)).copy())
+    return np.concatenate(blocks)
 
 
 def burst_cues(samples: Array) -> Array:
     """Each tick's log energy, log energy above 3 kHz, and Wiener entropy."""
-    power = _power(samples, BURSTS)
+    return np.concatenate([_cues(power) for power in _powers(samples, BURSTS)])
+
+
+def _cues(power: Array) -> Array:
     total, high = power.sum(axis=1), power[:, bin_frequencies(power.shape[1]) > 3000].sum(axis=1)
     # The floor follows the level, which keeps the entropy free of gain.
     amplitude = np.sqrt(power / np.maximum(total, 1e-30)[:, None] + 1e-9)
@@ -114,4 +126,4 @@ def _normalise(matrices: Sequence[Array]) -> list[Array]:
     low, high = np.quantile(np.concatenate([m[:, 0] for m in matrices]), [0.05, 0.95])
     level = low + _QUIET_SHARE * (high - low)
     mean, deviation = moments([m[m[:, 0] >= level] for m in matrices])
-    return [(m - mean) / deviation for m in matrices]
+    return [np.divide(centred := m - mean, deviation, out=centred) for m in matrices]

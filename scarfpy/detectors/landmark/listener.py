@@ -10,10 +10,19 @@ import numpy as np
 from scarfpy.data.types import Array
 from scarfpy.detectors.core.recording import Example, Recording, by_speaker
 from scarfpy.detectors.landmark import picking
-from scarfpy.detectors.landmark.classes import CLASSES, QUIET, SONORANTS, Reference, Spans, among
+from scarfpy.detectors.landmark.classes import (
+    CLASSES,
+    FRAME,
+    QUIET,
+    SONORANTS,
+    TICK,
+    Reference,
+    Spans,
+    among,
+)
 from scarfpy.detectors.landmark.inputs import ANALYSES, SONORITY, centres, speaker_inputs
 from scarfpy.detectors.landmark.picking import Landmarks
-from scarfpy.detectors.landmark.regions import consistent, runs
+from scarfpy.detectors.landmark.regions import consistent, drawn_back, runs
 from scarfpy.detectors.landmark.svm import Svm, fit_svm, tune
 from scarfpy.frontends.audio import Audio
 
@@ -40,14 +49,27 @@ def score_tracks(svms: Mapping[str, Svm], recordings: Sequence[Recording]) -> li
     for analysis, names in itertools.groupby(svms, ANALYSES.__getitem__):
         inputs = speaker_inputs(audio, analysis)
         for name in names:
-            for found, matrix in zip(tracks, inputs, strict=True):
-                found[name] = svms[name].score(matrix)
+            for found, score in zip(tracks, map(svms[name].score, inputs), strict=True):
+                found[name] = score
+        del inputs
     return list(tracks)
 
 
-def pick(tracks: Tracks, thresholds: Mapping[str, float], shortest: float) -> Found:
-    peaks = {c: picking.find_peaks(c, tracks[c]).above(thresholds[c]) for c in CLASSES}
-    return Found(runs(tracks[SONORITY] > thresholds[SONORITY], shortest), peaks)
+def _found(tracks: Tracks, level: float, shortest: float, spare_stops: bool) -> Found:
+    """The runs, and every peak however weak."""
+    peaks = {name: picking.find_peaks(name, tracks[name]) for name in CLASSES}
+    bursts = peaks["P"].above(0).time if spare_stops else None
+    sonority = runs(tracks[SONORITY] > level, shortest, bursts)
+    return Found(
+        sonority, {**peaks, "P": drawn_back(peaks["P"], sonority)} if spare_stops else peaks
+    )
+
+
+def pick(
+    tracks: Tracks, thresholds: Mapping[str, float], shortest: float, spare_stops: bool = True
+) -> Found:
+    sonority, peaks = _found(tracks, thresholds[SONORITY], shortest, spare_stops)
+    return Found(sonority, {name: peaks[name].above(thresholds[name]) for name in CLASSES})
 
 
 def fit_thresholds(
@@ -58,14 +80,23 @@ def fit_thresholds(
     The decoder cannot reject a vowel landmark, so that threshold minimises errors instead.
     """
     level = picking.sonority_threshold([t[SONORITY] for t in tracks], references)
-    sonority, thresholds = [runs(t[SONORITY] > level, shortest) for t in tracks], {SONORITY: level}
+    found, thresholds = [_found(t, level, shortest, True) for t in tracks], {SONORITY: level}
     for name in CLASSES:
-        peaks = [picking.find_peaks(name, t[name]) for t in tracks]
-        kept = [consistent(name, p, s) for p, s in zip(peaks, sonority, strict=True)]
-        thresholds[name] = picking.tally(name, kept, references).threshold(
-            fewest_errors=name == "V"
-        )
+        kept = [consistent(name, peaks[name], sonority) for sonority, peaks in found]
+        tally = picking.tally(name, kept, references)
+        thresholds[name] = tally.threshold(fewest_errors=name == "V")
     return thresholds
+
+
+def frames_of(tracks: Tracks) -> Array:
+    """(frames of 10 ms, tracks): every classifier's output, and each frame's strongest burst."""
+    count = max(len(tracks[SONORITY]) * TICK // FRAME, 1)
+    middles, columns = (np.arange(count) + 0.5) * FRAME, []
+    for name, track in tracks.items():
+        if name == "P":
+            track = np.maximum(track, np.append(track[1:], track[-1]))
+        columns.append(np.interp(middles, centres(name, np.arange(len(track))), track))
+    return np.column_stack(columns).astype(np.float32)
 
 
 def _labelled_rows(

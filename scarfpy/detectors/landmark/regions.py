@@ -10,19 +10,34 @@ from scarfpy.detectors.landmark.picking import Landmarks, Peaks
 OBSTRUENT, INTERVOCALIC, VOWEL = range(3)
 HOLDS = {OBSTRUENT: "PF" + QUIET, INTERVOCALIC: "AN"}
 """The classes that each kind of region is decoded over."""
+_LATE = 15  # ms by which a burst may follow its obstruent run
 
 
-def runs(sonorant: Array, shortest: float = 0) -> Spans:
+def runs(sonorant: Array, shortest: float = 0, bursts: Array | None = None) -> Spans:
     """The runs of a sonority decision for each tick; `kind` is true for the sonorant ones.
 
-    A run of under `shortest` ms takes the side of the last longer one.
+    A run of under `shortest` ms takes the side of the last longer one, unless it is obstruent
+    and one of the `bursts` lies in it or just after: a stop between vowels may be that short.
     """
     first = np.flatnonzero(np.diff(sonorant, prepend=~sonorant[0]))
     long = TICK * np.diff(first, append=len(sonorant)) >= shortest
+    if bursts is not None:
+        start, stop = TICK * first, TICK * np.append(first[1:], len(sonorant)) + _LATE
+        long |= ~sonorant[first] & (np.searchsorted(bursts, stop) > np.searchsorted(bursts, start))
     first = first[long] if long.any() else first[:1]
     first = first[np.diff(sonorant[first], prepend=~sonorant[first[0]])]
     edges = TICK * np.concatenate([[0.0], first[1:], [len(sonorant)]])
     return Spans(edges[:-1], edges[1:], sonorant[first])
+
+
+def drawn_back(peaks: Peaks, sonority: Spans) -> Peaks:
+    """Stop landmarks, with those just inside a sonorant run moved to the obstruent one before it.
+
+    A voiced stop's burst is the start of its vowel, and falls on either side by chance.
+    """
+    run = sonority.at(peaks.time)
+    late = sonority.kind[run] & (run > 0) & (peaks.time - sonority.start[run] < _LATE)
+    return Peaks(np.where(late, np.maximum(sonority.start[run] - 1, 0), peaks.time), peaks.strength)
 
 
 def consistent(name: str, peaks: Peaks, sonority: Spans) -> Peaks:

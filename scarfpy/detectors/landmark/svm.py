@@ -22,8 +22,7 @@ class Svm(NamedTuple):
     def score(self, frames: Array) -> Array:
         """The decision function: positive for the target, with the margins at 1 and -1."""
         right = _centre_terms(self.centres, self.gamma)
-        left = _frame_terms(frames)
-        blocks = (left[i : i + _BLOCK] for i in range(0, len(frames), _BLOCK))
+        blocks = (_frame_terms(frames[i : i + _BLOCK]) for i in range(0, len(frames), _BLOCK))
         return np.concatenate([_exp(block @ right) @ self.weights for block in blocks]) + self.bias
 
 

@@ -45,6 +45,9 @@ class MultibandOptions(FrameOptions):
         None, "Decode a stream of words too; for small vocabularies.", run=True
     )
     word_penalty: float = option(20.0, "Nats that each word of that stream costs.", run=True)
+    unit: Literal["phone", "word"] = option(
+        "phone", "word: whole words, from audio and text alone."
+    )
 
     def __post_init__(self) -> None:
         count = len(self.filters)

@@ -11,7 +11,8 @@ from scarfpy.detectors.common.states import PhoneStates
 from scarfpy.detectors.core.fitted import FittedDetector
 from scarfpy.detectors.core.frames import frame_labels
 from scarfpy.detectors.core.recording import Example, by_speaker
-from scarfpy.detectors.multiband import Multiband, analysis
+from scarfpy.detectors.multiband import analysis
+from scarfpy.detectors.multiband.model import BandNets
 from scarfpy.errors import ScarfError
 
 
@@ -31,7 +32,7 @@ class Survey(NamedTuple):
 
 def survey(detector: FittedDetector, examples: Sequence[Example]) -> Survey:
     """`examples` have audio and phone alignments. No fold judges a speaker that it has heard."""
-    if not issubclass(detector.kind, Multiband) or not examples:
+    if not issubclass(detector.kind, BandNets) or not examples:
         raise ScarfError("a survey needs a multiband detector and some aligned utterances")
     model = detector.folds[0]
     states, names = model.states, [*model.options.band_names, "mlp", "fb"]
@@ -40,7 +41,7 @@ def survey(detector: FittedDetector, examples: Sequence[Example]) -> Survey:
     tables = {name: np.zeros((count, count), int) for name in names}
     lags: dict[str, list[Array]] = defaultdict(list)
     for speaker, group in by_speaker(examples).items():
-        scored = Multiband.systems(detector._judges(speaker), group)
+        scored = BandNets.systems(detector._judges(speaker), group)
         for example, systems in zip(group, scored, strict=True):
             scores = {name: systems[name] for name in names}
             labels = frame_labels(example, plain, len(systems["fb"]))

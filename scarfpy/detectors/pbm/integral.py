@@ -51,13 +51,3 @@ def inside(shape: tuple[int, ...], rows: int, bins: int, slope: float = 0.0) -> 
     climb = rises(slope, time + rows - 1) - rises(slope, time)
     within = (bin >= -np.minimum(climb, 0)) & (bin <= shape[1] - bins - np.maximum(climb, 0))
     return within & (time + rows <= shape[0])
-
-
-def gaussian_scores(
-    image: Array, rows: int, bins: int, slope: float, mean: float, precision: float
-) -> Array:
-    """Each patch's log-likelihood, if all its pixels share one mean and precision."""
-    squares = np.square(image, dtype=np.float64)
-    first, second = (patch_sums(power, rows, bins, slope) for power in (image, squares))
-    constant = rows * bins * (np.log(precision / (2 * np.pi)) - precision * mean**2)
-    return precision * (mean * first - second / 2) + constant / 2

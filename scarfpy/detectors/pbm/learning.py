@@ -1,7 +1,9 @@
-"""Training a patch model from tokens of one unit, none of them marked.
+"""Learning one unit's model from its own tokens.
 
-Parts start on the most telling places of the tokens' average. Decoding and refitting then
-alternate, and each refit chooses the tree anew.
+A part's filter is the linear discriminant between its patches and the background: their means'
+difference, whitened by the background's covariance. Neighbouring cells rise and fall together, and
+without the whitening a patch would count loudness many times over and its shape hardly at all.
+Placing the parts and refitting alternate, and each refit chooses the tree anew.
 """
 
 from collections.abc import Sequence
@@ -10,58 +12,41 @@ from dataclasses import dataclass
 import numpy as np
 
 from scarfpy.data.types import Array
-from scarfpy.detectors.pbm.patches import Images, PatchModel
+from scarfpy.detectors.pbm.parts import Parts, Sheet
 from scarfpy.errors import ScarfError
 
-_LEAST_SPREAD = 1.0  # the variance of an offset in any direction, in cells
+_LEAST_SPREAD = 0.3  # added to the variance of an offset, in cells
+_RIDGE = 0.1
+_BACKGROUND_FRAMES = 30_000
 
 
 @dataclass(frozen=True)
-class Geometry:
-    """`parts` patches of `rows` by `bins` cells, each within `drift` bins of where it started."""
-
-    parts: int
-    rows: int
-    bins: int
-    drift: int = 1
-    variance_floor: float = 0.3
-
-
-def first_places(tokens: Sequence[Array], shape: Geometry) -> tuple[Array, Array]:
-    """Each (token, part)'s time and bin, after stretching all tokens evenly to one length.
-
-    Each part takes the patch where the average differs most from the background. The pixels that
-    it covers then count for little, which spreads the parts out.
+class Shape:
+    """Patches of `frames` by `height` cells that move `drift` bands up or down, and `slack`
+    frames against their parents.
     """
-    lengths = np.array([len(token) for token in tokens])
-    length = int(np.median(lengths))
-    rows = (2 * np.arange(length) + 1) * lengths[:, None] // (2 * length)
-    stretched = np.stack([token[row] for token, row in zip(tokens, rows, strict=True)])
-    variance = np.maximum(stretched.var(axis=0), shape.variance_floor)
-    worth = stretched.mean(axis=0) ** 2 + variance - 1 - np.log(variance)  # twice the divergence
-    patches = np.lib.stride_tricks.sliding_window_view(worth, (shape.rows, shape.bins))
-    corners = []
-    for _ in range(shape.parts):
-        totals = patches.sum(axis=(2, 3))
-        row, bin = np.unravel_index(totals.argmax(), totals.shape)
-        worth[row : row + shape.rows, bin : bin + shape.bins] *= 0.01
-        corners.append((row + shape.rows // 2, bin))
-    time, bins = np.array(sorted(corners)).T
-    last = lengths[:, None] - shape.rows + shape.rows // 2
-    return np.clip(rows[:, time], shape.rows // 2, last), np.tile(bins, (len(tokens), 1))
 
+    frames: int
+    height: int
+    drift: int
+    slack: int
 
-def pair_gaussians(places: Array) -> tuple[Array, Array, Array]:
-    """For (tokens, parts, 2) places, each (child, parent)'s mean offset, its floored covariance
-    and its mean log-likelihood.
-    """
-    offsets = places[:, :, None] - places[:, None, :]
-    mean = offsets.mean(axis=0)
-    scatter = np.einsum("nabi,nabj->abij", offsets - mean, offsets - mean) / len(places)
-    spread, axes = np.linalg.eigh(scatter)
-    floored = np.maximum(spread, _LEAST_SPREAD)
-    covariance = (axes * floored[..., None, :]) @ axes.swapaxes(-1, -2)
-    return mean, covariance, -(np.log(2 * np.pi * floored) + spread / floored).sum(axis=-1) / 2
+    @property
+    def taps(self) -> Array:
+        return np.arange(self.frames) - self.frames // 2
+
+    def highest(self, bands: int) -> int:
+        """The greatest `lowest` band that a part can have."""
+        if bands < self.height + 2 * self.drift:
+            raise ScarfError(
+                f"{bands} bands have no room for a patch of {self.height} that drifts by "
+                f"{self.drift}; make the patches smaller"
+            )
+        return bands - self.height - 2 * self.drift
+
+    def rows(self, bands: int, count: int) -> Array:
+        """The lowest bands of `count` parts that are spread evenly over the image's height."""
+        return np.linspace(0, self.highest(bands), count).round().astype(np.int64)
 
 
 def best_tree(weights: Array, root: int) -> Array:
@@ -73,32 +58,66 @@ def best_tree(weights: Array, root: int) -> Array:
     return np.maximum(parents, -1)
 
 
-def estimate(pixels: Array, time: Array, bin: Array, lowest: Array, shape: Geometry) -> PatchModel:
-    """The most likely model, given each (token, part)'s place in the tokens' `pixels`."""
-    windows = np.lib.stride_tricks.sliding_window_view(pixels, (shape.rows, shape.bins), (1, 2))
-    patches = windows[np.arange(len(time))[:, None], time - shape.rows // 2, bin]
-    offsets, covariances, weights = pair_gaussians(np.stack([time, bin], axis=2))
-    root = int(bin.var(axis=0).argmin())
-    parents, parts = best_tree(weights, root), np.arange(shape.parts)
-    offset, covariance = offsets[parts, parents], covariances[parts, parents]
-    offset[root] = 0, bin[:, root].mean()
-    covariance[root] = np.diag([1, max(bin[:, root].var(), _LEAST_SPREAD)])
-    mean, variance = patches.mean(axis=0), np.maximum(patches.var(axis=0), shape.variance_floor)
-    return PatchModel(mean, variance, lowest, 2 * shape.drift + 1, parents, offset, covariance)
+class Learner:
+    """Fits models against the background of these images."""
 
+    def __init__(self, images: Sequence[Array], shape: Shape) -> None:
+        every = -(-sum(map(len, images)) // _BACKGROUND_FRAMES)
+        self.shape, self._sheet = shape, Sheet(images[::every], shape.taps)
+        self._known: dict[int, tuple[Array, Array]] = {}
 
-def fit_patch_model(tokens: Sequence[Array], shape: Geometry, *, passes: int = 5) -> PatchModel:
-    """Learn from standardised images of the unit. Those shorter than a patch are left out."""
-    tokens = [token for token in tokens if len(token) >= shape.rows]
-    if not tokens or (highest := tokens[0].shape[1] - shape.bins - 2 * shape.drift) < 0:
-        raise ScarfError(
-            f"no token has room for a patch of {shape.rows} by {shape.bins} cells that drifts by "
-            f"{shape.drift}; make the patches smaller"
+    def _background(self, lowest: int) -> tuple[Array, Array]:
+        """The mean and the precision of all patches in the middle of this band."""
+        if lowest not in self._known:
+            times = np.arange(self._sheet.pixels.shape[2])
+            patches = self._sheet.patches(times, lowest + self.shape.drift, self.shape.height)
+            mean = patches.mean(axis=0)
+            covariance = (patches - mean).T @ (patches - mean) / len(patches)
+            self._known[lowest] = mean, np.linalg.inv(covariance + _RIDGE * np.eye(len(mean)))
+        return self._known[lowest]
+
+    def start(
+        self, images: Sequence[Array], time: Array, lowest: Array, choice: Array | None = None
+    ) -> Parts:
+        """A model from (parts, images) frames and choices; by default, the middle choice."""
+        sheet = Sheet(images, self.shape.taps)
+        time = sheet.starts + np.clip(np.rint(time).astype(np.int64), 0, sheet.lengths - 1)
+        middle = np.full_like(time, self.shape.drift)
+        return self._estimate(sheet, time, middle if choice is None else choice, lowest)
+
+    def refine(self, model: Parts, images: Sequence[Array], passes: int = 2) -> Parts:
+        for _ in range(passes):
+            sheet = model.sheet(images)
+            model = self._estimate(sheet, *model.locate(sheet)[1:], model.lowest)
+        return model
+
+    def _estimate(self, sheet: Sheet, time: Array, choice: Array, lowest: Array) -> Parts:
+        shape, each = self.shape, np.arange(len(lowest))
+        means = sheet.patches(time, lowest[:, None] + choice, shape.height).mean(axis=1)
+        usual, precision = map(np.array, zip(*map(self._background, lowest.tolist()), strict=True))
+        filters = (precision @ (means - usual)[..., None])[..., 0]
+        bias = -((means + usual) * filters).sum(axis=1) / 2
+
+        places = np.stack([time, choice], axis=2)
+        offsets = places[:, None] - places  # (child, parent, image, axis)
+        mean, variance = offsets.mean(axis=2), offsets.var(axis=2) + _LEAST_SPREAD
+        # The most likely tree; among equals, the one that ties neighbours.
+        apart = np.abs(mean[..., 0]) + np.abs(lowest[:, None] - lowest) / 4
+        root = int(np.abs(mean[..., 0]).sum(axis=1).argmin())
+        parents, order = best_tree(-np.log(variance).sum(axis=2) - 0.01 * apart, root), [root]
+        for part in order:
+            order += np.flatnonzero(parents == part).tolist()
+        offset, stiffness = mean[each, parents], 0.5 / variance[each, parents]
+        offset[root] = 0
+        return Parts(
+            filters[order].reshape(len(order), shape.height, -1).astype(np.float32),
+            bias[order],
+            lowest[order],
+            np.append(np.argsort(order), -1)[parents[order]],
+            offset[order],
+            stiffness[order],
+            shape.taps,
+            len(order),
+            2 * shape.drift + 1,
+            shape.slack,
         )
-    images, (time, bin) = Images(tokens), first_places(tokens, shape)
-    lowest = np.clip(bin[0] - shape.drift, 0, highest)
-    for _ in range(passes):
-        fit = estimate(images.pixels, time, bin, lowest, shape).locate(images)
-        found = np.isfinite(fit.score)
-        time[found], bin[found] = fit.time[found], fit.bin[found]
-    return estimate(images.pixels, time, bin, lowest, shape)

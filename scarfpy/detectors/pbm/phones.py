@@ -1,28 +1,36 @@
-"""Phone models on continuous speech: their running scores, and words made by joining them."""
+"""A model for each phone, placed around every frame of continuous speech."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from scarfpy._ext.parts import join_units
-from scarfpy.data.lattice import Segments
-from scarfpy.data.lexicon import Lexicon
+from scarfpy.data.marks import Mark
 from scarfpy.data.stream import Stream
 from scarfpy.data.types import Array
-from scarfpy.detectors.common.spans import is_word
 from scarfpy.detectors.common.states import PhoneStates
-from scarfpy.detectors.pbm.learning import Geometry, fit_patch_model
-from scarfpy.detectors.pbm.patches import Fit, Images, PatchModel
-from scarfpy.errors import ScarfError
+from scarfpy.detectors.core.frames import frame_labels
+from scarfpy.detectors.core.protocol import State
+from scarfpy.detectors.core.recording import Example, Recording
+from scarfpy.detectors.grader import Grader, fit_grader
+from scarfpy.detectors.pbm.drawing import Grid, tree_marks
+from scarfpy.detectors.pbm.joining import fit_scales, link_scores
+from scarfpy.detectors.pbm.learning import Learner, Shape
+from scarfpy.detectors.pbm.parts import Parts, Sheet
 from scarfpy.frontends.framing import pieces
+from scarfpy.frontends.registry import speaker_features
+from scarfpy.progress import progress
 
+GRID = Grid(40, 7600)
 CONTEXT = 3
 """Frames on each side of a phone in which its parts may lie."""
 
+_SLACK = 3
 _LONGEST = 30  # frames; only the middle of a longer token, usually a pause, is learned from
-_GAPS = 40  # frames between two phones' centres beyond which the link stops falling
-_PIECE, _OVERLAP = 3000, 100  # frames decoded at a time, and those read on each side of them
+_PIECE = 1000  # frames decoded at a time
+_AXES = 96  # principal axes of the responses that the net reads
+_OFFSETS = (-8, -4, 0, 4, 8)
+_SAMPLE = 40_000  # frames from which the axes and the scales are found
 
 
 def phone_tokens(
@@ -31,151 +39,134 @@ def phone_tokens(
     """For each phone, its aligned tokens: (the image with its context, the duration)."""
     tokens: list[list[tuple[Array, int]]] = [[] for _ in states.phones]
     for image, alignment in zip(images, alignments, strict=True):
+        padded = np.pad(image, ((CONTEXT, CONTEXT), (0, 0)), "edge")
         spans = zip(alignment.units, alignment.start.tolist(), alignment.end.tolist(), strict=True)
         for unit, start, end in spans:
-            if (phone := states.find(unit)) >= 0 and start <= min(end, len(image)) and end > 0:
-                spare = CONTEXT - max(end - start + 1 - _LONGEST, 0) // 2
-                rows = np.clip(np.arange(start - 1 - spare, end + spare), 0, len(image) - 1)
-                tokens[phone].append((image[rows], end - start + 1))
+            first, stop = max(start - 1, 0), min(end, len(image))
+            if (phone := states.find(unit)) >= 0 and first < stop:
+                spare = max(stop - first - _LONGEST, 0) // 2
+                rows = padded[first + spare : stop - spare + 2 * CONTEXT]
+                tokens[phone].append((rows, stop - first))
     return tokens
 
 
-def fit_phones(
-    tokens: Sequence[Sequence[tuple[Array, int]]], shape: Geometry, most: int, seed: int
-) -> dict[str, Any]:
-    """A model for each phone from at most `most` of its tokens, and the links between phones.
-
-    A phone without a token borrows from all the others, so that every fold has every model.
-    """
-    random, models, durations = np.random.default_rng(seed), [], []
+def fit_parts(
+    images: Sequence[Array], tokens: Sequence[Sequence[tuple[Array, int]]], options: Any
+) -> Parts:
+    """Parts start in rows that cover the bands, at even steps through each token."""
+    height = min(options.bins, GRID.bands - 2 * options.drift)
+    learner = Learner(images, Shape(options.frames, height, options.drift, _SLACK))
+    count = min(-(-GRID.bands // height), options.parts)
+    slot, row = np.divmod(np.arange(options.parts), count)
+    shares, lowest = (slot + 0.5) / (slot[-1] + 1), learner.shape.rows(GRID.bands, count)[row]
+    random, models = np.random.default_rng(options.seed), []
     for own in tokens:
-        own = own or [token for others in tokens for token in others]
-        chosen = [own[i][0] for i in random.permutation(len(own))[:most]]
-        models.append(fit_patch_model(chosen, shape, passes=3).state())
-        durations.append(np.array([duration for _, duration in own]))
-    return {"models": models, "links": link_scores(durations)}
+        chosen = [own[i][0] for i in random.permutation(len(own))[: options.tokens]]
+        lengths = np.array([len(token) - 2 * CONTEXT for token in chosen])
+        start = learner.start(chosen, CONTEXT - 0.5 + shares[:, None] * lengths, lowest)
+        models.append(learner.refine(start, chosen))
+    return Parts.stack(models)
 
 
-def link_scores(durations: Sequence[Array]) -> Array:
-    """`[a, b, d]` is the log probability that b's centre comes d frames after a's, over the
-    chance that any one frame is a phone's centre.
-
-    One more "phone", of no length, stands for a word's edge. The gap is half of each duration,
-    and is taken to be log-normal.
+def _around(parts: Parts, image: Array, first: int, stop: int) -> tuple[Array, Array, Array]:
+    """Each model's best placement around each of the rows `first:stop`: the parts' (parts, rows)
+    times, choices and scores. A placement is centred on the mean time of its parts.
     """
-    mean = np.array([*(d.mean() / 2 for d in durations), 0])
-    variance = np.array([*(d.var() / 4 for d in durations), 0])
-    mean, variance = mean[:, None] + mean + 1, variance[:, None] + variance + 4
-    spread = np.log1p(variance / mean**2)[..., None]
-    gaps = np.log(np.arange(_GAPS + 1) + 1)
-    scores = -((gaps - np.log(mean)[..., None] + spread / 2) ** 2) / (2 * spread) - gaps
-    scores -= np.logaddexp.reduce(scores, axis=2, keepdims=True)
-    return scores + np.log(np.median(np.concatenate(durations)))
+    pad = 2 * int(np.abs(parts.lags).max()) + 3 * parts.slack + len(parts.taps)
+    rows = np.clip(np.arange(first - pad, stop + pad), 0, len(image) - 1)
+    scores = parts.scores(Sheet([image[rows]], parts.taps))
+    roots = pad + np.arange(stop - first) - np.rint(parts.lags.mean(axis=1, keepdims=True))
+    time, choice = parts.trace(parts.beliefs(scores.copy()), roots)
+    cells = (np.arange(len(scores))[:, None] * parts.choices + choice) * len(rows) + time
+    return time + (first - pad), choice, scores.take(cells)
 
 
-def centred(models: Sequence[PatchModel], image: Array, first: int, stop: int) -> Iterator[Fit]:
-    """Each model's best placement around each of the rows `first:stop`: its running score.
-
-    That is stamped at the mean time of the parts, not the root's. The image's first and last rows
-    are repeated as far as needed, so every score is finite.
-    """
-    pad = max(model.reach for model in models)
-    images = Images([image[np.clip(np.arange(first - pad, stop + pad), 0, len(image) - 1)]])
-    for model in models:
-        rows = slice(start := pad - round(model.lags.mean()), start + stop - first)
-        score, time, bin, parts = (values[0, rows] for values in model.running(images))
-        yield Fit(score, time + (first - pad), bin, parts)
+def responses(parts: Parts, image: Array) -> Array:
+    """(frames, models, parts + 1): each part's score, and then what the springs add."""
+    found = np.empty((parts.count, parts.size + 1, len(image)), np.float32)
+    for rows, _, _ in pieces(len(image), _PIECE, 0):
+        time, choice, scores = _around(parts, image, rows.start, rows.stop)
+        shape = parts.count, parts.size, -1
+        found[:, :-1, rows] = scores.reshape(shape)
+        found[:, -1, rows] = -parts.tension(time, choice).reshape(shape).sum(axis=1)
+    return found.transpose(2, 0, 1)
 
 
-def responses(models: Sequence[PatchModel], image: Array) -> Array:
-    """(frames, models, parts + 1): each part's score and then the deformation, as in `centred`."""
-    found = np.empty((len(models), len(image), len(models[0].mean) + 1), np.float32)
-    for rows, wider, kept in pieces(len(image), _PIECE, _OVERLAP):
-        fits = centred(models, image, wider.start, wider.stop)
-        for piece, fit in zip(found[:, rows], fits, strict=True):
-            piece[:, :-1], piece[:, -1] = fit.parts[kept], fit.deformation[kept]
-    return found.swapaxes(0, 1)
+def _axes(found: Array) -> tuple[Array, Array]:
+    """The mean of the responses, and a projection on their principal axes, half whitened."""
+    rows = found.reshape(len(found), -1)
+    mean, deviation = rows.mean(axis=0), rows.std(axis=0) + 1e-3
+    plain = (rows - mean) / deviation
+    values, vectors = np.linalg.eigh((plain.T @ plain).astype(np.float64) / len(rows))
+    values, vectors = np.maximum(values[::-1][:_AXES], 1e-6), vectors[:, ::-1][:, :_AXES]
+    axes = vectors / values**0.25 / np.sqrt(np.sqrt(values).mean())
+    return mean, (axes / deviation[:, None]).astype(np.float32)
 
 
-def _relative(found: Array) -> Array:
-    totals = found.sum(axis=2)
-    return totals - totals.mean(axis=1, keepdims=True)
+def _project(found: Array, mean: Array, axes: Array) -> Array:
+    return (found.reshape(len(found), -1) - mean) @ axes
 
 
-def fit_scales(found: Sequence[Array], phones: Array) -> Array:
-    """(2, models): the slope and intercept that turn each running score into a log-likelihood
-    ratio for its phone, given `responses` and each frame's phone. Both sides are taken to be
-    Gaussians of one variance.
-    """
-    scores = np.concatenate([_relative(each) for each in found])
-    own, mean = phones[:, None] == np.arange(scores.shape[1]), scores.mean(axis=0, dtype=float)
-    gap = ((scores - mean) * own).sum(axis=0) / np.maximum(own.sum(axis=0), 1)
-    slope = gap / np.maximum(scores.var(axis=0, dtype=float), 1e-6)
-    return np.stack([slope, -slope * (mean + gap / 2)])
+class PhoneParts:
+    """All the phones' trees, and the net that reads their parts' scores."""
 
+    def __init__(self, state: State) -> None:
+        self.parts, self._projection = Parts(**state["parts"]), state["projection"]
+        self.grader = Grader(state["grader"])
 
-def running_ratios(found: Array, scales: Array) -> Array:
-    """(frames, models) log-likelihood ratios."""
-    return _relative(found) * scales[0] + scales[1]
+    @staticmethod
+    def images(recordings: Sequence[Recording]) -> list[Array]:
+        """One speaker's log mel energies, with each band standardised."""
+        return speaker_features([recording.audio for recording in recordings], "logmel")
 
+    @staticmethod
+    def fit(
+        examples: Sequence[Example], images: Sequence[Array], states: PhoneStates, options: Any
+    ) -> State:
+        tokens = phone_tokens(images, [example.phones for example in examples], states)
+        # A phone without a token borrows from all the others, so that every fold has every model.
+        tokens = [own or [token for others in tokens for token in others] for own in tokens]
+        parts = fit_parts(images, tokens, options)
+        links = link_scores([np.array([duration for _, duration in own]) for own in tokens])
+        del tokens
 
-class Joined(NamedTuple):
-    """For each segment: the joined model's score, its margin and deformation, and whether it
-    has none.
-    """
+        every = -(-sum(map(len, images)) // _SAMPLE)
+        some = [responses(parts, image[:_SAMPLE]) for image in images[::every]]
+        pairs = zip(examples[::every], images[::every], strict=True)
+        said = np.concatenate([frame_labels(e, states, len(x))[:_SAMPLE] for e, x in pairs])
+        scales, projection = fit_scales(some, said // states.per_phone), _axes(np.concatenate(some))
+        del some
+        inputs = [_project(responses(parts, x), *projection) for x in progress(images, "parts")]
+        grader = fit_grader(
+            examples,
+            inputs,
+            states,
+            tying=images,
+            states=options.states,
+            offsets=_OFFSETS,
+            hidden=options.hidden,
+            epochs=options.epochs,
+            seed=options.seed,
+        )
+        return {
+            "parts": parts.state(),
+            "links": links,
+            "scales": scales,
+            "projection": projection,
+            "grader": grader,
+        }
 
-    score: Array
-    margin: Array
-    deformation: Array
-    missing: Array
+    def responses(self, image: Array) -> Array:
+        return responses(self.parts, image)
 
+    def log_posteriors(self, found: Array) -> Array:
+        """Of the grader's states."""
+        return self.grader.network.log_posteriors(_project(found, *self._projection))
 
-def join_words(
-    running: Array,
-    deformation: Array,
-    links: Array,
-    segments: Segments,
-    states: PhoneStates,
-    lexicon: Lexicon,
-) -> Joined:
-    """Score each word as its phones' trees, linked centre to centre inside its segment.
-
-    `running` and `deformation` are (frames, phones). A pause scores zeros; so does a word without
-    a usable pronunciation, or with fewer frames than phones, which is also `missing`.
-    """
-    running, deformation = (np.ascontiguousarray(a.T, np.float64) for a in (running, deformation))
-    links, count = np.ascontiguousarray(links, np.float64), len(states.phones)
-    agree = deformation.shape == running.shape and len(running) == count
-    if not agree or links.shape[:-1] != (count + 1, count + 1) or links.size == 0:
-        raise ScarfError(f"the models and links are not those of {count} phones; fit them again")
-    begin = np.clip(segments.start - 1, 0, running.shape[1]).astype(np.int64)
-    stop = np.clip(segments.end, begin, running.shape[1]).astype(np.int64)
-    spelt = [
-        [[states.find(p) for p in phones] for phones in lexicon.get(w, ())] for w in segments.words
-    ]
-    chains = [[np.array(c, np.int64) for c in each if c and min(c) >= 0] for each in spelt]
-    best = np.full((2, len(begin)), -np.inf)
-    order = np.lexsort((begin, segments.word))
-    changes = np.flatnonzero(np.diff(begin[order]) | np.diff(segments.word[order])) + 1
-    for rows in np.split(order, changes) if len(order) else ():
-        for chain in chains[segments.word[rows[0]]]:
-            found = join_units(running, deformation, links, chain, begin[rows[0]], stop[rows])
-            best[:, rows] = np.where(found[0] > best[0, rows], found, best[:, rows])
-    pause = ~is_word(segments)
-    scored = np.isfinite(best[0]) & ~pause
-    score, bent = np.where(scored, best, 0)
-    return Joined(score, margins(score, segments, scored), bent, ~scored & ~pause)
-
-
-def margins(scores: Array, segments: Segments, rivals: Array) -> Array:
-    """Each of the `rivals`' scores less the best other's on the same frames; 0 if it is alone."""
-    rows = np.flatnonzero(rivals)
-    rows = rows[np.lexsort((-scores[rows], segments.end[rows], segments.start[rows]))]
-    opens = np.ones(len(rows) + 1, bool)
-    opens[1:-1] = (np.diff(segments.start[rows]) != 0) | (np.diff(segments.end[rows]) != 0)
-    place = np.arange(len(rows))
-    leader = np.maximum.accumulate(place * opens[:-1])
-    other = np.where(opens[:-1] & ~opens[1:], place + 1, leader)
-    result = np.zeros(len(scores))
-    result[rows] = scores[rows] - scores[rows[other]]
-    return result
+    def marks(self, image: Array, phone: int, label: str, rows: slice, first: int) -> list[Mark]:
+        """The phone's parts, at the one of these rows where its model fits best."""
+        parts = self.parts
+        time, choice, scores = _around(parts, image, rows.start, rows.stop)
+        totals = (scores - parts.tension(time, choice)).reshape(parts.count, parts.size, -1)
+        best = totals[phone].sum(axis=0).argmax()
+        return tree_marks(parts, phone, time[:, best], choice[:, best], GRID, label, first)

@@ -41,16 +41,6 @@ def _best_of_rest(belief: Array, axes: int) -> tuple[Array, Array]:
     return rows.ravel()[states].reshape(shape), states.reshape(shape)
 
 
-class Table(NamedTuple):
-    """Any edge, as a (parent states, child states) matrix. It costs their product."""
-
-    scores: Array
-
-    def message(self, belief: Array, shape: Shape) -> tuple[Array, Array]:
-        totals = self.scores + belief.ravel()
-        return totals.max(axis=1).reshape(shape), totals.argmax(axis=1).reshape(shape)
-
-
 class Attach(NamedTuple):
     """The child begins where the parent ends.
 

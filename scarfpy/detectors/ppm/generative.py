@@ -75,11 +75,13 @@ def log_ratios(rates: Array, background: Array, counts: Array, length: Array) ->
 class Processes:
     """The models in a state from `fit_processes`."""
 
-    def __init__(self, state: State, states: PhoneStates, lexicon: Lexicon) -> None:
+    def __init__(
+        self, state: State, states: PhoneStates, lexicon: Lexicon, least: int = MIN_EXAMPLES
+    ) -> None:
         self._state, self._states, self._lexicon = state, states, lexicon
         self.model = lru_cache(4096)(self._model)
         self.background: Array = state["background"]
-        self.frequent = [w for w, seen in state["words"].items() if len(seen[0]) >= MIN_EXAMPLES]
+        self.frequent = [w for w, seen in state["words"].items() if len(seen[0]) >= least]
 
     def _spelled(self, pronunciation: Pronunciation) -> tuple[Array, float]:
         """The events in each cell, and the frames, that a pronunciation's phones lead to expect."""

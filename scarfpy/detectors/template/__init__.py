@@ -3,14 +3,18 @@
 The method is that of the 2010 JHU workshop report (Nguyen, Zweig et al.).
 """
 
-from collections.abc import Iterator, Sequence
-from functools import cached_property
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
+from scarfpy.data.lattice import Segments
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.types import Array
 from scarfpy.detectors.common.align import ArcAligner
+from scarfpy.detectors.common.spans import annotate_in_windows
 from scarfpy.detectors.common.states import PhoneStates
 from scarfpy.detectors.core.frames import labelled_frames
 from scarfpy.detectors.core.protocol import Detector, Evidence, State
@@ -22,6 +26,8 @@ from scarfpy.detectors.template.options import TemplateOptions
 from scarfpy.detectors.template.search import Index, Spans, outline
 from scarfpy.detectors.template.sharpening import Sharpener
 from scarfpy.detectors.template.space import Pool, fit_projection, project
+from scarfpy.detectors.template.words import WordTemplate
+from scarfpy.detectors.whole.base import wants_words
 from scarfpy.errors import UtteranceError
 from scarfpy.frontends.registry import speaker_features
 
@@ -57,6 +63,10 @@ class Template(Detector):
     fit_needs = ("audio", "phones", "words", "lexicon")
     run_needs = ("audio", "lattice", "lexicon")
     uses_phone_model = True
+
+    @classmethod
+    def variant(cls, values: Mapping[str, Any]) -> type[Detector]:
+        return WordTemplate if wants_words(values) else cls
 
     @classmethod
     def fit(cls, training: Training, options: TemplateOptions) -> State:
@@ -126,10 +136,24 @@ class Template(Detector):
         aligner = ArcAligner(recordings[0].phone_scores.states, lexicon)
         features = speaker_features([r.audio for r in recordings], self.options.frontend)
         for recording, matrix in zip(recordings, features, strict=True):
-            segments = recording.segments
-            alignment = aligner.align(recording.phone_scores.scaled, segments, recording.id)
-            matches = matcher.match(project(matrix, self.state["projection"]), segments, alignment)
-            yield Evidence(annotations=matcher.annotations(segments, matches))
+            annotate = partial(self._annotate, matcher, aligner, recording, matrix)
+            found = annotate_in_windows(recording.id, recording.segments, len(matrix), annotate)
+            yield Evidence(annotations=found)
+
+    def _annotate(
+        self,
+        matcher: Matcher,
+        aligner: ArcAligner,
+        recording: Recording,
+        matrix: Array,
+        rows: slice,
+        segments: Segments,
+    ) -> Mapping[str, Array]:
+        scores = recording.phone_scores
+        scaled = replace(scores, log_posteriors=scores.log_posteriors[rows]).scaled
+        alignment = aligner.align(scaled, segments, recording.id)
+        frames = project(matrix[rows], self.state["projection"])
+        return matcher.annotations(segments, matcher.match(frames, segments, alignment))
 
 
 DETECTOR = Template

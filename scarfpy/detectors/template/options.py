@@ -1,6 +1,7 @@
 """The options of `template`."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from scarfpy.detectors.core.options import BaseOptions, option
 from scarfpy.frontends.registry import find_frontend
@@ -21,6 +22,9 @@ class TemplateOptions(BaseOptions):
     join_cost: float = option(0.5, "Cost of an unnatural join, in frames.", low=0, run=True)
     length_exponent: float = option(
         0.05, "Scores shrink by length to this.", low=0, high=1, run=True
+    )
+    unit: Literal["phone", "word"] = option(
+        "phone", "word: whole words, from audio and text alone."
     )
 
     def __post_init__(self) -> None:

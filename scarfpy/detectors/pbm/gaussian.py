@@ -1,20 +1,31 @@
-"""The patch model: Gaussian patches of a spectrogram, tied by a tree of Gaussian offsets.
+"""The phone models of version 1, which stored detectors hold: Gaussian patches of a wideband
+spectrogram, tied by a tree of Gaussian offsets.
 
 Images are (rows, bins), with each bin standardised so that the background is N(0, 1). A patch
 scores its log-likelihood ratio against that, which makes models that look at different pixels
 comparable. A patch at (t, f) covers the rows from `t - rows // 2` and the bins from f.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from scarfpy.data.types import Array
-from scarfpy.detectors.pbm.tree import Decoding, Gaussian, Placement, Tree
+from scarfpy.data.marks import Mark
+from scarfpy.data.types import FRAME_SHIFT, Array
+from scarfpy.detectors.common.network import Network
+from scarfpy.detectors.core.protocol import State
+from scarfpy.detectors.core.recording import Recording
+from scarfpy.detectors.pbm.drawing import FIRST_FRAME
+from scarfpy.detectors.pbm.tree import Gaussian, Tree
 from scarfpy.errors import ScarfError
+from scarfpy.frontends.framing import normalise
+from scarfpy.frontends.registry import features
+from scarfpy.frontends.wideband import BIN_HERTZ, CELL_HERTZ, local_contrast
+
+_CONTRAST = 0.7
 
 
 class Images:
@@ -60,10 +71,6 @@ class PatchModel:
     offset: Array
     covariance: Array
 
-    def state(self) -> dict[str, Any]:
-        """Rebuild the model with `PatchModel(**state)`."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
-
     @cached_property
     def tree(self) -> Tree:
         # Each part counts its bins from its own lowest.
@@ -103,18 +110,13 @@ class PatchModel:
         variance = self.covariance[root, 1, 1]
         return -(error**2 / variance + np.log(2 * np.pi * variance)) / 2
 
-    def patch_scores(self, images: Images, spans: Array | None = None) -> list[Array]:
-        """Each part's (image, time, choice) scores. Patches lie wholly inside their image.
-
-        `spans` confines the parts' times to a (first, stop) for each image.
-        """
+    def patch_scores(self, images: Images) -> list[Array]:
+        """Each part's (image, time, choice) scores. Patches lie wholly inside their image."""
         (count, length, height), (_, rows, bins) = images.pixels.shape, self.mean.shape
         if self.lowest.min() < 0 or self.lowest.max() + self.choices + bins - 1 > height:
             raise ScarfError(f"the model's patches do not fit an image of {height} bins")
         times = np.arange(length)
         outside = (times < rows // 2) | (times - rows // 2 + rows > images.lengths[:, None])
-        if spans is not None:
-            outside |= (times < spans[:, :1]) | (times >= spans[:, 1:])
         scores, starts = [], max(count * length - rows + 1, 0)
         for filters, constant, low in zip(*self._filters, self.lowest, strict=True):
             band = images.powers[2 * low : 2 * low + filters.shape[1]]
@@ -126,19 +128,65 @@ class PatchModel:
             scores.append(score.reshape(count, length, self.choices))
         return scores
 
-    def locate(self, images: Images, spans: Array | None = None) -> Fit:
-        """The best placement in each image; its score is -inf if there is none."""
-        return self._fit(self._decode(images, spans).best(1), images)
-
     def running(self, images: Images) -> Fit:
         """The best placement for each image and each time of the root."""
-        return self._fit(self._decode(images, None).running(), images)
-
-    def _decode(self, images: Images, spans: Array | None) -> Decoding:
-        decoding = self.tree.decode(self.patch_scores(images, spans))
-        return decoding._replace(belief=decoding.belief + self._root_prior)
-
-    def _fit(self, placement: Placement, images: Images) -> Fit:
+        decoding = self.tree.decode(self.patch_scores(images))
+        placement = decoding._replace(belief=decoding.belief + self._root_prior).running()
         row, choice = np.divmod(np.stack(placement.states, axis=-1), self.choices)
         time, parts = row % images.pixels.shape[1], np.stack(placement.parts, axis=-1)
         return Fit(placement.score, time, choice + self.lowest, parts)
+
+
+def centred(models: Sequence[PatchModel], image: Array, first: int, stop: int) -> Iterator[Fit]:
+    """Each model's best placement around each of the rows `first:stop`: its running score.
+
+    That is stamped at the mean time of the parts, not the root's. The image's first and last rows
+    are repeated as far as needed, so every score is finite.
+    """
+    pad = max(model.reach for model in models)
+    images = Images([image[np.clip(np.arange(first - pad, stop + pad), 0, len(image) - 1)]])
+    for model in models:
+        rows = slice(start := pad - round(model.lags.mean()), start + stop - first)
+        score, time, bin, parts = (values[0, rows] for values in model.running(images))
+        yield Fit(score, time + (first - pad), bin, parts)
+
+
+class GaussianParts:
+    """All the phones' trees, and the linear classifier that reads their parts' scores."""
+
+    grader = None
+
+    def __init__(self, state: State) -> None:
+        self.models = [PatchModel(**model) for model in state["models"]]
+        self._classifier, self._moments = Network(**state["classifier"]), state["moments"]
+
+    @staticmethod
+    def images(recordings: Sequence[Recording]) -> list[Array]:
+        """One speaker's spectrograms, with each bin standardised."""
+        plain = (features(recording.audio, "wideband") for recording in recordings)
+        return normalise([local_contrast(x, FRAME_SHIFT, CELL_HERTZ, _CONTRAST) for x in plain])
+
+    def responses(self, image: Array) -> Array:
+        """(frames, models, parts + 1): each part's score and then the deformation."""
+        fits = centred(self.models, image, 0, len(image))
+        found = [np.column_stack([fit.parts, fit.deformation]) for fit in fits]
+        return np.stack(found, axis=1, dtype=np.float32)
+
+    def log_posteriors(self, found: Array) -> Array:
+        mean, deviation = self._moments
+        return self._classifier.log_posteriors((found.reshape(len(found), -1) - mean) / deviation)
+
+    def marks(self, image: Array, phone: int, label: str, rows: slice, first: int) -> list[Mark]:
+        """The phone's parts, at the one of these rows where its model fits best."""
+        model = self.models[phone]
+        (fit,) = centred([model], image, rows.start, rows.stop)
+        (_, length, bins), best = model.mean.shape, fit.score.argmax()
+        times = (fit.time[best] - length // 2 + (length - 1) / 2) * FRAME_SHIFT + FIRST_FRAME
+        hertz = (fit.bin[best] + bins / 2) * CELL_HERTZ - BIN_HERTZ / 2
+        size = length * FRAME_SHIFT, bins * CELL_HERTZ
+        return [
+            Mark(label, time, height, *size)
+            if up < 0
+            else Mark("", time, height, *size, first + up)
+            for time, height, up in np.rec.fromarrays([times, hertz, model.parents]).tolist()
+        ]

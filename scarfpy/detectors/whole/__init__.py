@@ -1,0 +1,1 @@
+"""What the kinds share when they learn whole words from audio and text alone."""
