@@ -93,7 +93,7 @@ def _setting(name: str) -> Callable[[Command], Command]:
     type=click.IntRange(min=1),
     metavar="N",
     default=lambda: min(count_cores(), 8),
-    help="Processes to decode with; for Whisper and posteriors, threads.  [default: one a core, up to 8]",
+    help="Processes, or for Whisper and posteriors threads.  [default: one a core, up to 8]",
 )
 def command(**given: Any) -> None:
     """Make a first pass over speech, with PocketSphinx (the `asr` extra) or Whisper (`whisper`), or

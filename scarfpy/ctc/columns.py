@@ -100,7 +100,7 @@ def _find_blank(labels: list[str], shares: Array, certain: bool, place: object) 
     named += [i for i, label in enumerate(labels) if not label]
     top, has_silence = int(shares.argmax()), any(map(_is_pause, labels))
     if has_silence:  # in a table of phones, <eps> only holds the place of column 0
-        named = [i for i in named if shares[i] > _SELDOM or "eps" not in labels[i]]
+        named = [i for i in named if shares[i] > _SELDOM or (labels[i] and "eps" not in labels[i])]
     for column in named:
         if shares[column] > _SELDOM and (column == top or not certain or top not in named):
             return column

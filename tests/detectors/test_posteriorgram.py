@@ -1,5 +1,4 @@
 import itertools
-import json
 
 import numpy as np
 import pytest
@@ -10,7 +9,6 @@ from scarfpy.data.lexicon import Lexicon
 from scarfpy.detectors import Example, fit_detector
 from scarfpy.detectors.common.states import PhoneStates
 from scarfpy.detectors.posteriorgram import to_lattice_rate
-from scarfpy.detectors.posteriorgram.columns import read_units
 from scarfpy.errors import ScarfError, UtteranceError
 from scarfpy.formats.transcripts.streams import read_streams
 
@@ -66,15 +64,26 @@ def test_ctc_scores_are_those_of_the_best_path_that_collapses_to_the_word(tmp_pa
     assert "".join(found.streams[""].units).lower() == max(best, key=best.get)
 
 
-def test_every_layout_of_labels_is_read(tmp_path):
-    files = {"a.txt": "x\ny\n", "b.txt": "y 1\nx 0\n", "c.json": json.dumps({"y": 1, "x": 0})}
-    for name, text in files.items():
-        (tmp_path / name).write_text(text)
-        assert read_units(tmp_path / name) == ["x", "y"]
-    for name, text in {"d": "x 1\ny 2\n", "e": "x 0\ny 0\n", "f": "", "g.json": "{"}.items():
-        (tmp_path / name).write_text(text)
-        with pytest.raises(ScarfError, match="one label a line"):
-            read_units(tmp_path / name)
+@pytest.mark.parametrize(
+    ("labels", "columns", "options"),
+    [
+        ("<s> <pad> | N O", "<s> <pad> | N O", {}),
+        ("<s> <pad> | N O", "<s> <pad> | N O", {"blank": "0"}),
+        ("<pad> | N O", "<pad> | N O added added", {}),
+        ("| N O", "| N O unlisted", {}),
+    ],
+)
+def test_labels_are_fitted_to_the_data(tmp_path, labels, columns, options):
+    columns = columns.split()
+    blank = columns.index("unlisted") if "unlisted" in columns else 0
+    said = [blank if c == "_" else columns.index(c) for c in "__N_OO_O__N_|"]
+    padded = np.vstack([9 * np.eye(len(columns))[said], np.full((40, len(columns)), -100)])
+    lattice = Lattice.from_arcs("u", ["noon", "non"], [1, 1], [13, 13])
+    example = Example("u", lattice=lattice, posteriors=padded)
+    found = detect(tmp_path, labels.split(), example, spelling="characters", **options)
+    assert "".join(found.streams[""].units) == "NOON"
+    right, wrong = found.annotations[""]
+    assert right > wrong + 5
 
 
 def test_mistaken_inputs_are_explained(tmp_path):

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from scarfpy.checks.frames import SLACK
+from scarfpy.ctc.probabilities import are_probabilities, check_width, unpadded
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.stream import Stream
 from scarfpy.data.types import FRAME_SHIFT, Array
@@ -17,7 +18,7 @@ from scarfpy.detectors.common.spans import changes, runs_as_stream
 from scarfpy.detectors.common.states import SILENCE
 from scarfpy.detectors.core.protocol import Detector, Evidence, State
 from scarfpy.detectors.core.recording import Recording, Training
-from scarfpy.detectors.posteriorgram.columns import Columns, read_units
+from scarfpy.detectors.posteriorgram.columns import Columns, stored_labels
 from scarfpy.detectors.posteriorgram.options import PosteriorgramOptions
 from scarfpy.errors import ScarfError, UtteranceError, listed
 from scarfpy.frontends.framing import integral
@@ -29,21 +30,9 @@ _FLOOR = 1e-8
 
 def probabilities(recording: Recording, n_columns: int) -> Array:
     """The recording's matrix, whether it holds probabilities, their logarithms or logits."""
-    values = np.asarray(recording.posteriors, np.float64)
-    values = values[0] if values.ndim == 3 and len(values) == 1 else values
-    if values.ndim != 2 or values.shape[1] != n_columns or len(values) == 0:
-        reason = (
-            f"have shape {values.shape}; expected (frames, {n_columns}), a column for each unit"
-        )
-    elif not np.isfinite(values.max(axis=1)).all():
-        reason = "hold NaN or infinity; mend the model's output"
-    elif values.min() < 0 or values.max() > 1.01:
-        return np.exp(log_softmax(values))
-    elif np.allclose(values.sum(axis=1), 1, atol=0.05):
-        return values
-    else:
-        reason = "lie in 0..1 but do not sum to 1 in each row; give probabilities or logits"
-    raise UtteranceError(recording.id, f"its posteriors {reason}")
+    values = np.asarray(unpadded(recording.posteriors, recording.id), np.float64)
+    check_width(values, n_columns, recording.id)
+    return values if are_probabilities(values, recording.id) else np.exp(log_softmax(values))
 
 
 def to_lattice_rate(values: Array, frame_shift: float, delay: float = 0.0) -> Array:
@@ -64,9 +53,7 @@ class Posteriorgram(Detector):
     @classmethod
     def fit(cls, training: Training, options: PosteriorgramOptions) -> State:
         """Learns only the prior, as the mean posterior."""
-        if options.units is None:
-            raise ScarfError("name the columns of the posteriors with --set units=FILE")
-        labels = read_units(options.units)
+        labels = stored_labels((example.posteriors for example in training.examples), options)
         units = Columns(labels, options).of.keys() - {SILENCE}
         if options.spelling == "characters" and 2 * sum(len(u) == 1 for u in units) <= len(units):
             raise ScarfError(

@@ -1,46 +1,29 @@
 """What the columns of a user's posteriors stand for."""
 
-import json
-from collections.abc import Collection, Iterable, Sequence
-from pathlib import Path
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from scarfpy.ctc.columns import label_columns
 from scarfpy.data.lexicon import Lexicon, Pronunciation
+from scarfpy.data.types import Array
 from scarfpy.data.words import NON_WORDS
 from scarfpy.detectors.common.states import SILENCE, phone_name
 from scarfpy.detectors.posteriorgram.options import BLANKS, PosteriorgramOptions
 from scarfpy.errors import ScarfError
-from scarfpy.formats.common.text import normalize, read_lines, split_fields
+from scarfpy.formats.posteriors.labels import read_units
 
 GAPS = ("|", "<space>", " ", "▁", "<s>", "</s>")
 
 
-def read_units(path: Path) -> list[str]:
-    """Labels in order of column."""
-    lines = [line for _, line in read_lines(path) if line.strip()]
-    rows = [split_fields(line) for line in lines]
-    try:
-        if ".json" in path.suffixes:
-            table = json.loads("".join(lines))
-            columns = dict(enumerate(table)) if isinstance(table, list) else _invert(table.items())
-        elif all(len(row) == 1 for row in rows):
-            columns = {i: row[0] for i, row in enumerate(rows)}
-        else:
-            columns = _invert([(label, int(column)) for label, column in rows])
-        return [normalize(columns[i]) for i in range(max(len(columns), 1))]
-    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
-        raise ScarfError(
-            f"{path}: expected one label a line, `LABEL COLUMN` lines, or a .json object of "
-            "LABEL: COLUMN, with the columns 0, 1, 2 ... each given once"
-        ) from None
-
-
-def _invert(pairs: Collection[tuple[str, int]]) -> dict[int, str]:
-    columns = {column: label for label, column in pairs}
-    if len(columns) != len(pairs):
-        raise ValueError("a column is given twice")
-    return columns
+def stored_labels(matrices: Iterable[Array], options: PosteriorgramOptions) -> list[str]:
+    """A label for each column of the data. The blank gets the name by which `Columns` finds it."""
+    if options.units is None:
+        raise ScarfError("name the columns of the posteriors with --set units=FILE")
+    listed = read_units(options.units)
+    labels, blank = label_columns(listed, matrices, options.blank or None, options.units)
+    name = options.blank or BLANKS[0]
+    return [name if i == blank else "" if x == name else x for i, x in enumerate(labels)]
 
 
 class Columns:
@@ -52,8 +35,6 @@ class Columns:
     def __init__(self, labels: Sequence[str], options: PosteriorgramOptions) -> None:
         self.labels = list(labels)
         blanks = [b for b in ([options.blank] if options.blank else BLANKS) if b in labels]
-        if options.blank and not blanks:
-            raise ScarfError(f"{options.units} has no label {options.blank!r}; check option blank")
         self.blank = self.labels.index(blanks[0]) if blanks else None
         self.quiet = [
             i
@@ -63,12 +44,12 @@ class Columns:
         if not self.quiet or (options.spelling == "characters" and not blanks):
             raise ScarfError(
                 f"{options.units} has no label for {'a CTC blank' if self.quiet else 'silence'}; "
-                "name the blank with option blank, or call silence SIL"
+                "give the blank's label or column with --set blank=, or call silence SIL"
             )
         self.silence = [len(labels)]
         self.of: dict[str, list[int]] = {SILENCE: self.silence}
         for i, label in enumerate(labels):
-            if i not in self.quiet:
+            if label and i not in self.quiet:
                 self.of.setdefault(label, []).append(i)
 
     def expand(self, pronunciation: Pronunciation) -> list[list[int]] | None:

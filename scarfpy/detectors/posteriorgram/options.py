@@ -12,13 +12,11 @@ BLANKS = ("<blank>", "<blk>", "<pad>", "[PAD]")
 
 @dataclass(frozen=True)
 class PosteriorgramOptions(BaseOptions):
-    units: Path | None = option(
-        None, "The columns' labels: one a line, `LABEL COLUMN` lines, or a JSON vocabulary."
-    )
+    units: Path | None = option(None, "The columns' labels: vocab.json, tokens.txt ...")
     spelling: Literal["phones", "characters"] = option(
         "phones", "Spell words by the dictionary, or letter by letter."
     )
-    blank: str | None = option(None, f"The CTC blank, if it is none of {' '.join(BLANKS)}.")
+    blank: str | None = option(None, "The CTC blank's label or column, if the data does not tell.")
     frame_shift: float = option(FRAME_SHIFT, "Seconds from one row to the next.", low=1e-3, high=1)
     delay: float = option(0.0, "Seconds by which rows lag the audio.", low=-1, high=1, run=True)
     prior_scale: float | None = option(
