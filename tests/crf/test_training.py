@@ -171,6 +171,10 @@ def test_resuming_gives_the_weights_of_an_unbroken_run(sample, tmp_path, monkeyp
     assert len(resumed.history) == 16
     with pytest.raises(scarfpy.ScarfError, match="other inputs or settings"):
         scarfpy.train(sample.train[:21], **settings, resume=True)
+    edited = list(sample.train[:20])
+    edited[3] = replace(edited[3], text=("please", "go", *edited[3].text[2:]))
+    with pytest.raises(scarfpy.ScarfError, match="other inputs or settings"):
+        scarfpy.train(edited, **settings, resume=True)
 
 
 def test_the_cache_is_reused_for_new_annotations_and_mended_when_damaged(

@@ -27,9 +27,10 @@ from scarfpy.formats.transcripts.reading import read_timed_transcripts
         'id,text\n001,so, "far"\nu2,\n',
         '001,"so, ""far"""\nu2,\n',
         'id\ttext\n001\tso, "far"\nu2\t\n',
+        'id,text\n001,"so, \\"far\\""\nu2,\n',
         'id text\n001 so, "far"\nu2\n',
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_tables_of_transcripts(write, text):
     assert dict(read_transcripts(write(text))) == {"001": ("so,", '"far"'), "u2": ()}
@@ -56,6 +57,11 @@ def test_a_column_can_be_chosen_and_a_short_row_fails_alone(write):
         ("u1 rec 0.5 1.0\n", "segments"),
         ("u1 a/u1.wav\n", "audio files"),
         ("0.5 1.0 a\n1.0 1.5 b\n", "start end label"),
+        ("2000 4500 we\n4500 9100 go\n", "start end label"),
+        ("a|1|x\nb|1|y\n", "no header"),
+        ("id,score\nu1,-1.5\n", "which column"),
+        ("u1:\tref=['A']\nu1:\thyp=['B']\n", "icefall"),
+        ('( u1 "We go." )\n', "Festival"),
         ('<?xml version="1.0"?>\n<tt/>\n', "XML"),
     ],
 )
@@ -85,6 +91,27 @@ def test_text_without_ids(write, caplog):
     assert list(read_transcripts(write("anna hi\nboris ho\n"))) == ["anna", "boris"]
     assert "ids look like words" in caplog.text
     assert read_lexicon(write("the DH AH\nwe W IY\n"))["we"] == (("W", "IY"),)
+
+
+def test_speakers_labels_are_neither_ids_nor_words(write):
+    for label in "[SPEAKER_0{}]:", "(speaker {})":
+        path = write(f"{label.format(0)} Shall we?\n{label.format(1)} Yes.\n", "talk.txt")
+        for place in path, path.parent:
+            assert dict(read_transcripts(place)) == {"talk": ("Shall", "we?", "Yes.")}
+
+
+@pytest.mark.parametrize(
+    ("text", "warns"),
+    [
+        ("u1 -3.5 a b\nu2 -0.25 c\n", True),
+        ("0 52000 We go.\n", True),
+        ("u1 3.5 percent\nu2 no\n", False),
+        ("1 20 cats\n2 30 dogs\n", False),
+    ],
+)
+def test_a_column_of_scores_or_times_is_noticed(write, caplog, text, warns):
+    assert len(read_transcripts(write(text))) == text.count("\n")
+    assert ("a time or a score" in caplog.text) == warns
 
 
 def test_sparse_streams_and_word_numbers(write, caplog):

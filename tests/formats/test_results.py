@@ -201,6 +201,48 @@ def test_layouts_of_a_list(write, text):
     assert read_timed_transcripts(path)["u"].words == ("a", "b")
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        lines({"id": "u", "hyps": ["a b", "c"], "scores": [-1.5, -2], "tokens": [4, 9]}),
+        lines({"id": "u", "nbest": ["a b", "c"], "scores": {"score": [-1.5, -2]}}),
+        lines({"id": "u", "text": ["a b", "c"], "score": [-1.5, -2]}),
+        lines({"id": "u", "hyp_2": "c", "score_2": -2, "hyp_1": "a b", "score_1": -1.5}),
+        pretty({"id": ["u", "u"], "text": ["a b", "c"], "score": [-1.5, -2]}),
+        lines(
+            {
+                "id": {"i": "u", "j": "u"},
+                "text": {"j": "c", "i": "a b"},
+                "score": {"i": -1.5, "j": -2},
+            }
+        ),
+        "id,hyp1,score1,hyp2,score2,hyp3,score3\nu,a b,-1.5,c,-2,,\n",
+        "```json\n// a list\n" + lines({"id": "u", "beams": [["a b", -1.5], ["c", -2]]}) + "```\n",
+    ],
+    ids=range(8),
+)
+def test_scores_that_stand_beside_their_texts(write, text):
+    (lattice,) = read_lattices(path := write(text))
+    assert list(lattice.annotations) == ["score"]
+    assert paths(lattice, ["score"], times=False) == [(("a", "b"), -1.5), (("c",), -2)]
+    assert read_transcripts(path)["u"] == ("a", "b")
+
+
+def test_no_score_or_rival_is_lost_in_silence(write, caplog):
+    with pytest.raises(UtteranceError, match="2 hypotheses and 1 value"):
+        list(read_lattices(write(lines({"id": "u", "hyps": ["a", "b"], "lm_score": [-1]}))))
+    assert sentences(write("id,text,score\nu,a,(1.5)\n")) == {"u": {"a"}}
+    assert "which is no number" in caplog.text
+    assert read_transcripts(write(lines({"id": "u", "hyp": ["a b", "c"]})))["u"] == tuple("abc")
+    assert "if they are rival" in caplog.text
+
+
+def test_pairs_of_times_beside_two_words_are_not_one_span(write):
+    record = {"key": "u", "text": "a b", "timestamp": [[100, 500], [500, 900]]}
+    times = read_timed_transcripts(write(lines(record)))["u"].times
+    assert times.tolist() == [[0.1, 0.5], [0.5, 0.9]]
+
+
 def test_espnet_folders_of_several_jobs(write, tmp_path):
     for job, id in enumerate("uv", 1):
         for rank, (text, score) in {
@@ -280,13 +322,17 @@ def test_a_word_with_odd_times_is_kept(write, caplog, word, warning):
     [
         (SAMPLES["deepgram.json"][2][:300], "not JSON"),
         (SAMPLES["whisper.json"][2] + SAMPLES["whisper-plain.json"][2], "several whole results"),
-        ('{"error": {"code": 400}}', "this has the keys error"),
+        ('{"error": {"code": 400}}', "report of a failure"),
+        ('{"jobName": "j", "status": "FAILED"}', "report of a failure"),
+        ('{"said": "a b"}', "keys said. If one holds the words, write PATH#KEY"),
+        ('{"utts": {"u1": {"output": []}}}', "keys utts. Save"),
+        ('[["u1", "a b"], ["u2", "c"]]', "no keys. Save"),
         ('{"RecognitionStatus": "Error"}', "status Error"),
         ('{"results": {"gs://b/u1.wav": {"uri": "gs://out"}}}', "only says where"),
         (lines({"id": "u1", "text": "a"}, {"id": "u1", "text": "b"}), "different records"),
         ("{'text': ' Hi', 'segments': []}", "json.dump"),
     ],
-    ids=range(7),
+    ids=range(11),
 )
 def test_refusals(write, text, cause):
     with pytest.raises(ScarfError, match=cause):

@@ -31,6 +31,22 @@ def test_each_word_is_read_once(write, text):
     assert read_transcripts(write(text))["u1"] == ("a", "7", "c")
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Detected language 'en'\n[61.00s -> 63.00s]  a b\n[63.00s -> 63.40s]  c\n",
+        "0:01:01.000,0:01:03.000\na\nb\n\n0:01:03.000,0:01:03.400\nc\n",
+        "[by:whisper.cpp]\n[01:01.00] a b\n[01:03.00] c\n",
+        "[00:01:01] a\nb\n\n[00:01:03]\nc\n",
+    ],
+    ids=["faster-whisper", "sbv", "lrc", "typed"],
+)
+def test_other_ways_to_time_lines(write, text):
+    found = read_timed_transcripts(write(text))["u1"]
+    assert found.words == ("a", "b", "c")
+    assert found.times.ravel().tolist() == pytest.approx([61, 62, 62, 63, 63, 63.4])
+
+
 def test_words_that_are_really_repeated_stay(write):
     assert read_transcripts(write(srt("No.", "No.", "<unk> a < b")))["u1"] == (
         "No.",

@@ -95,7 +95,6 @@ def test_a_malformed_record_fails_only_its_utterance(write, content, cause):
         ("u\n1 5 a\n6 9 b\n.\n", "SCARF lattices"),
         ("VERSION=1.0\nN=2 L=1\nI=0 t=0\n", "SLF"),
         ("\\data\\\nngram 1=1\n", "ARPA"),
-        ('// note\n{"id": "u", "words": []}\n', "line 1: expected one JSON"),
         ('[\n{"id": "u"}\n]\n', "one JSON object a line"),
     ],
 )

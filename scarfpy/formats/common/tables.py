@@ -14,6 +14,7 @@ DELIMITERS = "\t,;|"
 _TITLE_LINES = 6
 _SUMMARIES = ("total", "totals", "sum", "mean", "average")
 _QUOTED = re.compile(r'"((?:[^"]|"")*)"')
+_BACKSLASHED = re.compile(r'(?<!\\)\\"[^\W_]')
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
 
 Fits = Callable[[list[str]], object]
@@ -108,7 +109,7 @@ def _split(
         yield from ((number, _cells(line, "\t")) for number, line in enumerate(body, top + 1))
         return
     csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE))
-    tidy = (line.rstrip(" ") + "\n" for line in body)
+    tidy = (_requoted(line.rstrip(" ")) + "\n" for line in body)
     reader = csv.reader(tidy, delimiter=header.delimiter, strict=True)
     number = top + 1
     try:
@@ -120,6 +121,12 @@ def _split(
             f"{path}, line {number}: a quoted cell is not closed properly ({error}); put the whole "
             'cell in quotation marks, and write "" for one inside it'
         ) from None
+
+
+def _requoted(line: str) -> str:
+    """whisper.cpp used to put a backslash before a quotation mark in a cell, as databases do."""
+    is_escaped = line.endswith('"') and _BACKSLASHED.search(line)
+    return line.replace('\\"', '""') if is_escaped else line
 
 
 def _has_quoted_breaks(lines: list[str], width: int) -> bool:

@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 
 from scarfpy.formats.common.fields import as_id
 
-_START = re.compile(r'\s*(\[\s*)?(\{\s*("[^"]*"\s*:|\}|$)|\]\s*$)|\s*\[\s*$')
+_START = re.compile(
+    r'\s*(\[\s*)?(\{\s*("[^"]*"\s*:|\}|$)|\]\s*$)|\s*\[\s*($|\[\s*"|"[^"]*"\s*[,\]])'
+)
 _ID = re.compile(r'"(?:id|utt|utt_id|utterance|utterance_id|key)"\s*:\s*("(?:[^"\\]|\\.)*"|\d+\b)')
 _GAP = re.compile(r"(?:[\[\], \t\n]|```\w*)*")
 _DECODER = json.JSONDecoder(strict=False)  # whisper.cpp escapes no control characters
@@ -38,7 +40,7 @@ def read_items(chunks: Iterable[bytes]) -> Iterator[Item]:
     offset, is_first = 0, True
     for number, line in enumerate(lines, 1):
         start, offset = offset, offset + len(line) + 1
-        if not (bare := line.strip()) or bare.startswith((b"#", b"```")):
+        if not (bare := line.strip()) or bare.startswith((b"#", b"//", b"```")):
             continue
         is_array = is_first and bare.startswith(b"[")
         value = None if is_array else parse_line(line)

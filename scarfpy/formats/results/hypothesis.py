@@ -112,6 +112,9 @@ def scores(record: dict[str, Any], reading: Reading) -> dict[str, float]:
         if (type(value) in (int, float) or (type(value) is str and _DECIMAL.fullmatch(value)))
         and not (fold(key) in _NOT_SCORES or is_hypothesis(fold(key)) or key == reading.choice)
     }
+    for key, value in record.items() if reading.lists else ():
+        if value and isinstance(value, str) and key not in found and fold(key) in CONFIDENCES:
+            reading.warn("score", f"{key} is {shown(value)}, which is no number, so it is not used")
     return {from_json(key): number(value) for key, value in {**found, **named}.items()}
 
 
@@ -137,6 +140,12 @@ def _words(fields: Fields, reading: Reading) -> tuple[str, list[Word]]:
     if not found:
         raise Malformed(NEEDS_WORDS)
     key, *others = found
+    if key != "words" and _may_be_rivals(fields[key], fields):
+        reading.warn(
+            "joined",
+            f'the strings listed under "{key}" are read as following each other; if they are '
+            'rival hypotheses, call the list "nbest"',
+        )
     if others:
         said = {key: letters(word.text for word in words) for key, words in found.items()}
         if rival := next((other for other in others if said[other] != said[key]), None):
@@ -154,6 +163,14 @@ def _words(fields: Fields, reading: Reading) -> tuple[str, list[Word]]:
         elif neutral:
             key = neutral[0] if neutral[0] in found else key
     return key, found[key]
+
+
+def _may_be_rivals(value: Any, fields: Fields) -> bool:
+    if not isinstance(value, list) or len(value) < 2 or not all(isinstance(v, str) for v in value):
+        return False
+    return any(" " in text.strip() for text in value) or isinstance(
+        first(fields, ("scores", "score")), list
+    )
 
 
 def _may_be_words(key: str, value: Any) -> bool:
@@ -182,7 +199,7 @@ def _with_times(words: list[Word], fields: Fields, reading: Reading) -> list[Wor
         if isinstance(column := first(fields, keys), list) and len(column) == len(words)
         else None
         for keys in (
-            ("times", "timestamps", "wordtimes"),
+            ("times", "timestamps", "wordtimes", "timestamp"),
             ("spans",),
             ("confidences", "wordconfidence"),
         )

@@ -10,6 +10,7 @@ from scarfpy.formats.common.fields import (
     Fields,
     as_id,
     audio_id,
+    first,
     folded,
     record_id,
 )
@@ -17,11 +18,13 @@ from scarfpy.formats.common.folders import recording_name
 from scarfpy.formats.common.index import ById, Index
 from scarfpy.formats.common.registry import discover, recognize
 from scarfpy.formats.results import records
+from scarfpy.formats.results.columns import rows_of
 from scarfpy.formats.results.documents import Broken, Item, parse_line, read_items
 from scarfpy.formats.results.hypothesis import bare_layout
 from scarfpy.formats.results.model import Malformed, Phrase, Producer, Reading
 from scarfpy.formats.results.recording import phrases_of
 from scarfpy.formats.results.table import find_columns, table_items
+from scarfpy.formats.results.values import part, shown
 
 _EXPECTED = 'expected one JSON object a line, with "id" and "words" or "text"'
 _ODD_SPACE = re.compile(rb"\\u(?i:00a0|200[9b]|202[8f]|3000)")
@@ -75,7 +78,7 @@ def _gather(reading: Reading, format: str, items: Iterable[Item], index: Index |
     anonymous: list[Item] = []
     names: dict[str, tuple[str, ...]] = {}
     found: Producer | None = None
-    worded, rivals, keys = bool(reading.choice), False, list[str]()
+    worded, rivals, sample = bool(reading.choice), False, dict[str, Any]()
 
     def keep(item: Item, id: str | None) -> None:
         if id is None:
@@ -94,7 +97,7 @@ def _gather(reading: Reading, format: str, items: Iterable[Item], index: Index |
             continue
         maker = recognize(known, fields) if fields else None
         id = item.value.id if isinstance(item.value, Broken) else _id(fields, maker)
-        found, keys = found or maker, keys or list(fields)
+        found, sample = found or maker, sample or (item.value if fields else {})
         worded = worded or bool(maker) or records.has_words(fields) or (not fields and bool(id))
         reading.predicts = reading.predicts or records.predicts(fields)
         rivals = rivals or bool(maker) or len(records.hypotheses(fields) or ()) > 1
@@ -106,7 +109,7 @@ def _gather(reading: Reading, format: str, items: Iterable[Item], index: Index |
         if format == "json" and not maker and "audiofilepath" in fields:
             format = "nemo"
     if not worded:
-        raise _no_words(reading, anonymous, keys)
+        raise _no_words(reading, anonymous, sample)
     strays = [_stray(item, is_json=bool(index)) for item in anonymous] if counts else []
     if by_file := not counts:
         counts[name], held[name] = len(anonymous), anonymous
@@ -148,8 +151,8 @@ def _unpacked(
             yield item, None
             continue
         fields = folded(item.value)
-        inner = None
-        if not records.has_words(fields):
+        inner = rows_of(item.value)
+        if inner is None and not records.has_words(fields):
             inner = next(filter(None, (maker.unpack(fields) for maker in known.values())), None)
             if inner is None and known and not (record_id(fields) or recognize(known, fields)):
                 inner = _keyed(item, lambda f: records.has_words(f) or bool(recognize(known, f)))
@@ -191,13 +194,30 @@ def _stray(item: Item, is_json: bool) -> Item:
     return Item(item.line, Broken(f"{_EXPECTED}, but {problem}" if is_json else problem))
 
 
-def _no_words(reading: Reading, items: list[Item], keys: list[str]) -> ScarfError:
+def _no_words(reading: Reading, items: list[Item], sample: dict[str, Any]) -> ScarfError:
+    """`sample` is the first record."""
     if items and isinstance(items[0].value, Broken):
         return ScarfError(f"{reading.path}, line {items[0].line}: {items[0].value.problem}")
-    if not items and not keys:
+    if not sample and all(item.value == {} for item in items):
         return ScarfError(f"{reading.path}: the file holds no records; make it again")
-    remedy = 'call it "text"' if reading.lists else "write PATH#KEY"
+    if failure := _failure(folded(sample)):
+        return ScarfError(
+            f"{reading.path}: this is a service's report of a failure ({failure}), and holds no "
+            "words; recognise the recording again"
+        )
+    remedy = "Save the words as such records"
+    if any(isinstance(value, str) for value in sample.values()):
+        way = 'call it "text"' if reading.lists else "write PATH#KEY"
+        remedy = f"If one holds the words, {way}; if none does, save them as such records"
     return ScarfError(
         f"{reading.path}: {_EXPECTED}, or the results of {', '.join(producers())}; this has "
-        f"{'the keys ' + listed(keys, 8) if keys else 'no keys'}. If one holds the words, " + remedy
+        f"{'the keys ' + listed(sample, 8) if sample else 'no keys'}. {remedy}"
     )
+
+
+def _failure(fields: Fields) -> str | None:
+    job = part(fields, "transcriptionjob") or fields
+    reason = part(job, "error").get("message") or first(job, ("errmsg", "failurereason", "error"))
+    if not reason and str(job.get("status")).lower() in ("failed", "error"):
+        reason = job["status"]
+    return shown(reason) if reason else None

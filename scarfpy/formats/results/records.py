@@ -25,6 +25,7 @@ from scarfpy.formats.common.fields import (
     record_id,
 )
 from scarfpy.formats.common.timing import NAN, Word, lend_times, letters, untimed
+from scarfpy.formats.results.columns import scored_texts, with_scores
 from scarfpy.formats.results.hypothesis import (
     alternative,
     as_record,
@@ -56,7 +57,7 @@ def hypotheses(fields: Fields) -> list[Any] | None:
     if isinstance(listed := first(fields, LISTS), list):
         return listed
     if "hyp1" not in fields and "hyp0" not in fields:
-        return None
+        return scored_texts(fields)
     numbered = {
         int(m[1]): value for key, value in fields.items() if (m := _NUMBERED.fullmatch(key))
     }
@@ -90,6 +91,7 @@ def _part(line: int, record: dict[str, Any], reading: Reading) -> _Part:
         return _Part(line, fields, Phrase([only]), False)
     listed = hypotheses(fields)
     own = [key for key in fields if is_words(key) and isinstance(fields[key], str | list)]
+    own = [key for key in own if fields[key] is not listed]
     mine = "words" in own or any(map(is_hypothesis, own)) or (reading.reference and own)
     if listed is None or (not reading.lists and (mine or fold(reading.choice or "") in fields)):
         alternatives = [alternative(record, reading, line)]
@@ -97,7 +99,8 @@ def _part(line: int, record: dict[str, Any], reading: Reading) -> _Part:
         raise Malformed("the list of hypotheses is empty")
     else:
         inner = replace(reading, predicts=False)
-        members = _by_rank([as_record(item) for item in listed])
+        members = [as_record(item) for item in listed]
+        members = _by_rank(with_scores(members, record) if reading.lists else members)
         alternatives = [alternative(member, inner, line) for member in members]
         if own and not any(word.timed for word in alternatives[0].words):
             alternatives[0] = _with_own_times(alternatives[0], record, reading)

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
 from scarfpy.data.types import PathLike
@@ -12,7 +12,7 @@ from scarfpy.formats.common.tables import Header, decimal_point, find_header, re
 from scarfpy.formats.results.documents import Broken, Item
 from scarfpy.formats.results.hypothesis import is_words
 from scarfpy.formats.results.model import Reading
-from scarfpy.formats.results.values import TIME_KEYS
+from scarfpy.formats.results.values import CONFIDENCES, TIME_KEYS
 
 _NAME = re.compile(r"[^\W\d][\w.:/#%]*|")
 _SCORE = re.compile(r"-?\d+\.\d+([eE][-+]?\d+)?|-\d+")
@@ -64,7 +64,9 @@ def lacks_header(lines: Sequence[str], suffix: str) -> str | None:
         distinct = len(set(ids)) == len(ids) and not all(
             re.search(r"\d\w*$", h[len(ids[0]) :]) for h in heads
         )
-        if suffix == ".csv" or (id_like and distinct):
+        widths = {row.count(delimiter) if " " not in row else 0 for row in rows}
+        is_grid = len(rows) > 1 and len(widths) == 1 and min(widths) > 1
+        if suffix == ".csv" or (id_like and distinct) or is_grid:
             return delimiter
     return None
 
@@ -86,7 +88,8 @@ def find_columns(path: PathLike, lines: Sequence[str], reading: Reading) -> Head
     if delimiter == "\t" or 2 * len(more) > len(rows):
         raise ScarfError(
             f"{path}: this looks like a table (CSV or TSV) of {len(rows[0])} columns with no "
-            "header; add a first line that names them, with `id` and `text` among the names"
+            "header that is understood; name them in the first line, with `id` and `text` among "
+            "the names"
         )
     reading.note("header", "this table has no header, so its columns are read as id and text")
     return Header(["id", "text"], delimiter, -1)
@@ -105,6 +108,11 @@ def table_items(path: PathLike, header: Header, reading: Reading) -> Iterator[It
         yield Item(line, Broken(problem, record_id(folded(record))) if problem else record)
 
 
+def _is_list(keys: Collection[str], reading: Reading) -> bool:
+    """Without scores, `hyp_1` and `hyp_2` may as well be two systems, of which one is wanted."""
+    return "hyp1" in keys and (reading.lists or "score1" in keys)
+
+
 def _named(path: PathLike, names: list[str], reading: Reading) -> dict[str, str]:
     """New names for the columns of the id and the words, where theirs do not tell."""
     keys = {name: fold(name) for name in names}
@@ -121,8 +129,8 @@ def _named(path: PathLike, names: list[str], reading: Reading) -> dict[str, str]
                 f"{path}: there is no column {reading.choice!r}; it has {listed(names, 9)}"
             )
         unknown = [name for name in unknown if keys[name] != fold(reading.choice)]
-    elif not any(map(_has_words, keys.values())):
-        named = [name for name in unknown if name]
+    elif not (any(map(_has_words, keys.values())) or _is_list(keys.values(), reading)):
+        named = [name for name in unknown if name and keys[name] not in CONFIDENCES]
         if spoken := [name for name in ids if keys[name] == "utterance" and len(ids) > 1]:
             named = spoken
         if len(named) != 1:

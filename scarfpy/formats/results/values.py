@@ -80,7 +80,8 @@ def span(fields: Fields, reading: Reading, per_second: float = 1) -> tuple[float
         if rank < ranks[role] and not (type(value) is int and key in ("startoffset", "endoffset")):
             found[role], ranks[role] = seconds(value, reading, scale or per_second), rank
     start, end, duration = found
-    if isinstance(pair := fields.get("timestamp"), list) and len(pair) == 2:
+    pair = fields.get("timestamp")
+    if isinstance(pair, list) and len(pair) == 2 and not isinstance(pair[0], list):
         start, end = (seconds(value, reading) for value in pair)
     return in_order(start, end if end == end else start + duration, reading)
 

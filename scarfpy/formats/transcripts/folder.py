@@ -66,7 +66,7 @@ def format_in_folder(file: Path) -> TranscriptFormat:
     ):
         firsts, name = [row[0] for row in Head(file).rows], recording_name(file)
         ids = [f for f in firsts if re.search(r"\d", f) and re.search(r"[^\W\d]|\d-\d+-", f)]
-        listing = len(firsts) > 1 and len(set(ids)) == len(firsts)
+        listing = len(firsts) > 1 and len(set(ids)) == len(firsts) and firsts[0][0] != "["
         own = firsts == [name] and not word_of(name)
         return TEXT if listing or own else PLAIN
     return format

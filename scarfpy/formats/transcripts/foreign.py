@@ -1,5 +1,6 @@
 """Files that get mistaken for transcripts, known only so that they can be refused by name."""
 
+import itertools
 import re
 from collections.abc import Callable
 
@@ -48,6 +49,19 @@ def _are_times(cells: Row) -> bool:
     return len(cells) == 2 and all(map(is_number, cells)) and any(map(is_decimal, cells))
 
 
+def _is_labels(head: Head) -> bool:
+    """Whole numbers, as TIMIT's and HTK's are, could be ids and words unless they follow on."""
+    rows = head.rows
+    if all(len(row) > 2 and _are_times(row[:2]) for row in rows):
+        return True
+    if len(rows) < 2 or not all(len(row) > 2 and (row[0] + row[1]).isdecimal() for row in rows):
+        return False
+    adjoin = sum(before[1] == after[0] for before, after in itertools.pairwise(rows))
+    return 2 * adjoin >= len(rows) - 1 and all(
+        float(row[1]) - float(row[0]) > 10 and not row[2].isdecimal() for row in rows
+    )
+
+
 def _is_audio_list(row: Row) -> bool:
     return len(row) > 1 and (
         row[-1] == "|" or (len(row) == 2 and bool(AUDIO_SUFFIX.search(row[1])))
@@ -88,6 +102,18 @@ PRINTED = _known(
     _starts(r"\[?\{'\w+': |results \{\s+alternatives \{|\[?Segment\(id="),
     "Save it as JSON, with json.dump or the library's to_json",
 )
+ICEFALL = _known(
+    "icefall",
+    "icefall's `recogs`, with references and hypotheses in turn",
+    _starts(r"\S+:\tref=.*\n\S+:\thyp="),
+    "Save each side as `id word ...` lines",
+)
+FESTIVAL = _known(
+    "festival",
+    "Festival's prompts",
+    lambda head: head.most(lambda row: len(row) > 3 and row[0] == "(" and row[2][0] == '"'),
+    "Remove each line's brackets and quotation marks",
+)
 SEGMENTS = _known(
     "segments",
     "Kaldi's segments",
@@ -100,7 +126,7 @@ AUDIO_LIST = _known(
 LABELS = _known(
     "labels",
     "`start end label` lines with no header",
-    lambda head: all(len(row) > 2 and _are_times(row[:2]) for row in head.rows),
-    "Separate the columns with tabs, and put the header `start end text` above them",
+    _is_labels,
+    "Give times in seconds, separate the columns with tabs, and add the header `start end text`",
     60,
 )

@@ -1,9 +1,9 @@
-"""SRT and WebVTT, and the `[start --> end] text` lines that Whisper prints."""
+"""SRT, WebVTT, SBV and LRC, and the `[start --> end] text` lines that Whisper prints."""
 
 import html
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from scarfpy.data.hypothesis import Hypothesis
@@ -18,6 +18,10 @@ from scarfpy.formats.transcripts.cues import cues_of
 from scarfpy.formats.transcripts.format import Head, Request, TranscriptFormat
 
 _TIMING = re.compile(r"\s*(\[?)\s*(-?\d\S*:\S*?)\s*(?:--?>|[–—]>|→)\s*(-?\d[^\s\]]*)\]?(.*)")
+_IN_SECONDS = re.compile(r"^\s*\[\s*(\d{1,6}\.\d+)s? *--?> *(\d{1,6}\.\d+)s?\]")
+_SBV = re.compile(r"^(\d+:\d\d:\d\d\.\d+),(\d+:\d\d:\d\d\.\d+)\s*$")
+_START_ONLY = re.compile(r"\s*\[(\d+:[\d:.,]+)\](.*)")
+_WORD_SECONDS = 0.4
 _TAG = re.compile(
     r"(?i)<rt>.*?</rt>|</?(?:[ibuscv]|font|ruby|lang|span|em|strong)(?:[. \t][^<>]*)?>|\{\\[^{}]*\}"
 )
@@ -40,20 +44,37 @@ class _Cue(NamedTuple):
 
 def _is_timed(head: Head, printed: bool = False) -> bool:
     """A timing line, near the top unless Whisper printed its settings first."""
-    timings = [m for line in head.lines[: 200 if printed else 6] if (m := _TIMING.match(line))]
+    lines = map(_standard, head.lines[: 200 if printed else 6])
+    timings = filter(None, map(_TIMING.match, lines))
     return any(bool(m[1]) == printed and clock_seconds(m[2]) >= 0 for m in timings)
 
 
+def _standard(line: str) -> str:
+    """SBV's times, and the seconds that faster-whisper's examples print, in SRT's form."""
+    if found := _IN_SECONDS.match(line):
+        start, end = (_clock(float(time), ".") for time in found.groups())
+        return f"[{start} --> {end}]{line[found.end() :]}"
+    return _SBV.sub(r"\1 --> \2", line)
+
+
+def _has_starts(head: Head) -> bool:
+    """Only a title or LRC's tags may stand above the first time."""
+    starts = [n for n, line in enumerate(head.lines) if _START_ONLY.match(line)]
+    return bool(starts) and all(line.lstrip()[0] in "[#`" for line in head.lines[: starts[0]])
+
+
 def _read(request: Request, format: str) -> ById[Transcript]:
-    path = request.path
-    found = ById(path, format, {recording_name(path): None}, lambda _: as_transcript(_words(path)))
+    path, cues = request.path, _started_cues if format == "lrc" else _cues
+    found = ById(
+        path, format, {recording_name(path): None}, lambda _: as_transcript(_words(path, cues))
+    )
     found.named_by_file = True
     return found
 
 
-def _words(path: PathLike) -> list[Word]:
+def _words(path: PathLike, cues: Callable[[PathLike], Iterator[_Cue]]) -> list[Word]:
     words: list[Word] = []
-    for cue in _once_each(list(_cues(path))):
+    for cue in _once_each(list(cues(path))):
         text = " ".join(_SPEAKER.sub("", _TAG.sub("", _BREAK.sub(" ", line))) for line in cue.lines)
         parts = _STAMP.split(text)
         edges = [cue.start, *map(clock_seconds, parts[1::2]), cue.end]
@@ -67,7 +88,7 @@ def _words(path: PathLike) -> list[Word]:
 
 
 def _cues(path: PathLike) -> Iterator[_Cue]:
-    lines = [line.strip() for _, line in read_lines(path)]
+    lines = [_standard(line.strip()) for _, line in read_lines(path)]
     is_vtt = any(line.startswith("WEBVTT") for line in lines[:5])
     filled = [i for i, line in enumerate(lines) if line]
     # A line that is meant to give a cue's times starts one, even if it is garbled or cut short.
@@ -92,6 +113,19 @@ def _cues(path: PathLike) -> Iterator[_Cue]:
         notes = (i for i in body if is_vtt and not lines[i - 1] and _BLOCK.match(lines[i]))
         until = next(notes, len(lines))
         yield _Cue(start, end, [lines[i] for i in body if i < until])
+
+
+def _started_cues(path: PathLike) -> Iterator[_Cue]:
+    """Each lasts until the next starts, and the last as long as its words usually take."""
+    cues: list[_Cue] = []
+    for _, line in read_lines(path):
+        if found := _START_ONLY.match(line):
+            cues.append(_Cue(clock_seconds(found[1]), NAN, [found[2]]))
+        elif cues and not line.startswith("```"):
+            cues[-1].lines.append(line)
+    for cue, following in itertools.zip_longest(cues, cues[1:]):
+        usual = cue.start + _WORD_SECONDS * len(" ".join(cue.lines).split())
+        yield cue._replace(end=following.start if following and cue.start >= 0 else usual)
 
 
 def _starts_cue(lines: list[str], i: int, is_last: bool) -> bool:
@@ -169,7 +203,7 @@ SRT = TranscriptFormat(
     order=11,
     transcripts=lambda request: _read(request, "srt"),
     write=_write_srt,
-    suffixes=(".srt",),
+    suffixes=(".srt", ".sbv"),
     one_recording=True,
 )
 PRINTOUT = TranscriptFormat(
@@ -178,5 +212,14 @@ PRINTOUT = TranscriptFormat(
     recognizes=lambda head: _is_timed(head, printed=True),
     order=12,
     transcripts=lambda request: _read(request, "whisper-log"),
+    one_recording=True,
+)
+LRC = TranscriptFormat(
+    name="lrc",
+    description="`[time] text` lines",
+    recognizes=_has_starts,
+    order=13,
+    transcripts=lambda request: _read(request, "lrc"),
+    suffixes=(".lrc",),
     one_recording=True,
 )

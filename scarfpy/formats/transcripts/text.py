@@ -21,6 +21,8 @@ _OPENERS = names(
     "who which if in of for to is are was were do did can will my our your his her please thank "
     "thanks well okay i'm it's that's we're let's don't"
 )
+_SPEAKER = re.compile(r"^\s*(?:\[SPEAKER_\d+\]:|\(speaker [\d?]\))")  # WhisperX's, whisper.cpp's
+_MEASURE = re.compile(r"-?\d+\.\d+([eE][-+]?\d+)?|-\d+")
 _CHOICES = "ids, plain or lines"
 
 
@@ -40,6 +42,8 @@ def _starts_with_words(head: Head) -> bool:
 
 def _has_no_ids(head: Head) -> bool:
     """Ids may be names, so it takes more than their looking like words."""
+    if not head.choice and head.most(lambda row: _SPEAKER.match(" ".join(row[:2]))):
+        return True
     if head.choice or not _starts_with_words(head):
         return head.choice in ("plain", "lines")
     rows = head.rows
@@ -90,6 +94,17 @@ def _warn_of_look_alikes(head: Head) -> None:
             f"each line's first field is read as its id, but these ids look like words: {firsts}. "
             "If the text has no ids, write PATH#lines to number its lines; if it has, PATH#ids",
         )
+    top = head.rows[0]
+    counts_samples = top[0] == "0" and len(top) > 2 and top[1].isdecimal() and len(top[1]) > 3
+    measured = [row for row in head.rows if len(row) > 2 and _MEASURE.fullmatch(row[1])]
+    if counts_samples or 2 * len(measured) >= max(len(head.rows), 3):
+        row = (measured or [top])[0]
+        warn_once(
+            head.path,
+            "measures",
+            f"{row[1]} after the id {row[0]} is read as a word, but looks like a time or a score; "
+            "if it is one, remove that column, or save a table with a header",
+        )
     words = [word for row in head.rows for word in row[1:]]
     numbers = all(word.isdecimal() for word in words)
     if words and numbers and (head.suffix in (".tra", ".int") or any(word[2:] for word in words)):
@@ -103,7 +118,7 @@ def _warn_of_look_alikes(head: Head) -> None:
 
 def _read_plain(request: Request) -> Tokens:
     path, name = request.path, recording_name(request.path)
-    lines = [split_fields(line) for _, line in read_lines(path)]
+    lines = [split_fields(_SPEAKER.sub("", line)) for _, line in read_lines(path)]
     if request.choice == "lines":
         while lines and not lines[-1]:
             lines.pop()

@@ -48,9 +48,9 @@ def find_audio(path: PathLike, *, on_error: OnError = None) -> dict[str, Place]:
     elif place.name == "segments":
         segments, listing = place, place.with_name("wav.scp")
         pairs = kaldi.read_scp(listing, on_error) if listing.exists() else _files(place.parent)
-    elif ".scp" in place.suffixes[-2:]:
+    elif ".scp" in map(str.lower, place.suffixes[-2:]):
         pairs = kaldi.read_scp(place, on_error)
-    elif place.suffix == ".ark":
+    elif place.suffix.lower() == ".ark":
         pairs = kaldi.read_archive(place)
     else:
         pairs = [(from_file_name(place.stem), place)]

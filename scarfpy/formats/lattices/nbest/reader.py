@@ -22,7 +22,7 @@ _JSON = re.compile(rb'(\[\s*)?\{\s*("|$)|\[\s*$')
 
 
 def recognizes(head: Head) -> bool:
-    if _JSON.match(head.first(1)[0]):
+    if _is_json(head):
         return True
     lines = _lines(head, 6)
     if table_header(lines):
@@ -30,6 +30,12 @@ def recognizes(head: Head) -> bool:
     # Only so that the reader can say what such a table lacks.
     is_named = Path(str(head.path).lower().removesuffix(".gz")).suffix == ".tsv"
     return is_named and lacks_header(lines, ".tsv") == "\t"
+
+
+def _is_json(head: Head) -> bool:
+    """Text gets copied with Markdown's fences, and with comments that JSON does not have."""
+    lines = (line for line in head.first(4) if not line.startswith((b"```", b"//")))
+    return _JSON.match(next(lines, b"")) is not None
 
 
 def _lines(head: Head, count: int) -> list[str]:
@@ -41,7 +47,7 @@ def read(path: PathLike, chunks: Iterable[bytes], options: Options) -> Iterator[
     """Reads the file twice, so that an utterance's lines need not be together."""
     head = Head(path, next(iter(chunks), b""))
     reading = Reading(path, lists=True, frame_shift=options.frame_shift)
-    is_json = _JSON.match(head.first(1)[0]) if head.first(1) else True
+    is_json = not head.first(1) or _is_json(head)
     results = (
         read_json(reading)
         if is_json or not recognizes(head)
