@@ -35,8 +35,10 @@ def test_every_container_gives_the_same_matrices(tmp_path, write):
     np.savez(tmp_path / "all.npz", a=A, b=B)
     write(b"a " + binary(A) + b"b " + binary(B, b"DM", "<f8"), "binary.ark")
     write("a  [\r\n  0.5 -1 2\r\n  3 0.25 -4 ]\r\nb [ 6 .5 -8\n1 -2 4e0\n]\n", "text.ark")
+    write("a [\r0.5 -1 2\r3 0.25 -4 ] b [ 6 .5 -8\r1 -2 4 ]\r", "cr.ark")
     write(f"a binary.ark:2\nb {tmp_path}/npy/deep/b.npy\n", "lists/feats.scp")
-    for name in ("npy", "npz", "all.npz", "binary.ark", "text.ark", "lists/feats.scp", "lists"):
+    archives = ("binary.ark", "text.ark", "cr.ark", "lists/feats.scp", "lists")
+    for name in ("npy", "npz", "all.npz", *archives):
         found = Matrices(tmp_path / name)
         assert list(found) == ["a", "b"], name
         np.testing.assert_array_equal([found["a"], found["b"]], [A, B])

@@ -90,12 +90,12 @@ def _text_rows(file: IO[bytes]) -> Iterator[list[bytes]]:
         raise ValueError("a matrix starts with [")
     line = line[1:]
     while True:
-        numbers, closed, _ = line.partition(b"]")
+        numbers, closed, rest = line.partition(b"]")
         if b"[" in numbers:
             raise ValueError("a ] is missing")
-        if row := numbers.split():
-            yield row
+        yield from filter(None, map(bytes.split, numbers.splitlines()))
         if closed:
+            file.seek(-len(rest), os.SEEK_CUR)
             return
         if not (line := file.readline()):
             raise ValueError("it is cut short")
