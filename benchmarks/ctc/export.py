@@ -1,6 +1,6 @@
 """Write CTC posteriors of letters and of phones for LibriSpeech dev and test.
 
-    python -m benchmarks.ctc.export OUT [--every 2] [--snr 8]
+    python -m benchmarks.ctc.export OUT [--every 4 2] [--snr 8]
 
 OUT/letters and OUT/phones each get units.txt and SPLIT/ID.npy, logits at 50 frames a second. Files
 that are there already are kept. Needs torch and transformers.
@@ -74,7 +74,7 @@ def main():
 
     parser = parser_for(__doc__)
     parser.add_argument("out", type=Path)
-    parser.add_argument("--every", type=int, default=1, help="take every Nth utterance")
+    parser.add_argument("--every", type=int, nargs=2, default=(1, 1), help="of dev and of test")
     parser.add_argument("--snr", type=float, help="in dB; the default is no noise")
     args = parser.parse_args()
     data, hear = corpus("librispeech"), load_model(args.snr)
@@ -91,8 +91,8 @@ def main():
     if not (layer := args.out / "phone-layer.npy").exists():
         np.save(layer, train_phones(hear, data / "train", lexicon, labels["phones"]))
     weights = np.load(layer)
-    for split in ("dev", "test"):
-        for id, file in sorted(find_audio(data / split / "audio").items())[:: args.every]:
+    for split, every in zip(("dev", "test"), args.every, strict=True):
+        for id, file in sorted(find_audio(data / split / "audio").items())[::every]:
             letters, phones = (args.out / kind / split / f"{id}.npy" for kind in labels)
             if not phones.exists():
                 logits, hidden = hear(id, file)
