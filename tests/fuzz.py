@@ -30,7 +30,7 @@ from typing import NamedTuple
 
 from scarfpy.errors import ScarfError
 
-TARGET_MODULES = ["fuzz_lattices", "fuzz_lm", "fuzz_text"]
+TARGET_MODULES = ["fuzz_lattices", "fuzz_lm", "fuzz_short_ways", "fuzz_text"]
 HANG_SECONDS = 10
 MEMORY_BYTES = 2**30  # beyond what the imports took
 LARGEST_CASE = 2**18

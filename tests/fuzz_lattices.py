@@ -92,6 +92,7 @@ def targets():
             samples.kaldi_lattice(),
         ],
         "fst": [samples.FST, "0 1 1\n1 2 2 0.5\n0 2 3\n2\n"],
+        "k2": ["0 1 3 3 -0.1\n1 2 1 [ 1 2 ] -0.5\n1 2 2 2 -3.5\n2 3 -1 -1 0\n3\n"],
         "sphinx": [samples.SPHINX, samples.SPHINX_BY_FRAME],
         "nbest": [
             samples.NBEST,

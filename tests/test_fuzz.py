@@ -2,6 +2,7 @@
 
 import fuzz_lattices
 import fuzz_lm
+import fuzz_short_ways
 import fuzz_text
 import pytest
 from fuzz import fuzz
@@ -27,3 +28,10 @@ def test_other_text(tmp_path, write, name):
     assert target.read(write(target.seeds[0])) == ""
     outcomes = fuzz(target, tmp_path / "case", cases=25)
     assert any(outcome.startswith("read") for outcome in outcomes)
+
+
+@pytest.mark.parametrize("name", fuzz_short_ways.targets())
+def test_short_ways(tmp_path, write, name):
+    target = fuzz_short_ways.targets()[name]
+    assert [target.read(write(seed)) for seed in target.seeds] == [""] * len(target.seeds)
+    assert len(fuzz(target, tmp_path / "case", cases=60)) > 1
