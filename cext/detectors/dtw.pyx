@@ -17,26 +17,7 @@ import numpy as np
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 
-cdef extern from *:
-    """
-    /* Compilers may not reorder a float sum, so the four lanes are spelled out. */
-    typedef float lanes __attribute__((vector_size(16), aligned(4), may_alias));
-
-    static inline float distance(const float *x, const float *w, const float *y, Py_ssize_t n) {
-        lanes sum = {0, 0, 0, 0};
-        Py_ssize_t k = 0;
-        for (; k + 12 <= n; k += 12) {
-            const lanes *xs = (const lanes *)(x + k), *ws = (const lanes *)(w + k);
-            const lanes *ys = (const lanes *)(y + k);
-            lanes a = xs[0] - ys[0], b = xs[1] - ys[1], c = xs[2] - ys[2];
-            sum += a * a * ws[0] + b * b * ws[1] + c * c * ws[2];
-        }
-        float total = (sum[0] + sum[2]) + (sum[1] + sum[3]);
-        for (; k < n; k++) total += (x[k] - y[k]) * (x[k] - y[k]) * w[k];
-        return total;
-    }
-    """
-    float distance(const float *x, const float *w, const float *y, Py_ssize_t n) noexcept nogil
+from simd cimport distance
 
 cdef enum:
     BORDER = 2  # columns before j = 0, so that j - 2 needs no test

@@ -8,3 +8,4 @@ cdef extern from "simd.h" nogil:
     void restore_subnormals(unsigned saved)
     void prefetch(const void *address)
     int lowest_bit(unsigned long long mask)
+    float distance(const float *x, const float *w, const float *y, Py_ssize_t n)

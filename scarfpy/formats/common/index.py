@@ -1,7 +1,6 @@
 """Files of many utterances as mappings that parse an utterance only when it is asked for."""
 
 import copy
-import os
 import re
 import struct
 import tempfile
@@ -13,6 +12,7 @@ from typing import IO, Any, Generic, NamedTuple, Self, TypeVar
 
 from scarfpy.data.types import PathLike
 from scarfpy.errors import OnError, ScarfError, UtteranceError, naming, report
+from scarfpy.formats.common.positions import read_at
 from scarfpy.formats.common.records import split_records, unclosed
 from scarfpy.formats.common.source import rereadable
 from scarfpy.formats.common.text import read_chunks, split_fields
@@ -139,7 +139,7 @@ class Index:
             if not copied and self._text.read(len(chunk)) != chunk:
                 original, self._text = self._text, self._own(tempfile.TemporaryFile())  # noqa: SIM115
                 for at in range(0, size, 2**20):
-                    self._copy(os.pread(original.fileno(), min(2**20, size - at), at))
+                    self._copy(read_at(original, min(2**20, size - at), at))
                 original.close()
                 copied = True
             if copied:
@@ -183,14 +183,14 @@ class Index:
         pieces, place = [], self.places[key]
         while True:
             offset, size, line, link = _PLACE.unpack(place)
-            text = os.pread(self._text.fileno(), size, offset)
+            text = read_at(self._text, size, offset)
             if len(text) != size or text[-1:] not in b"\n":
                 raise ScarfError(f"{self.path}: the file changed while it was in use; run again")
             pieces.append(Piece(line, text))
             if link < 0 or self._links is None:
                 return pieces[::-1]
             self._links.flush()
-            place = os.pread(self._links.fileno(), _PLACE.size, link)
+            place = read_at(self._links, _PLACE.size, link)
 
     def piece(self, key: str) -> Piece:
         """The key's one record. A repeat must be an exact one."""

@@ -2,7 +2,6 @@
 
 import io
 import json
-import os
 import tempfile
 import weakref
 from typing import Any
@@ -13,6 +12,7 @@ from scarfpy.data.lattice import Lattice
 from scarfpy.data.types import PathLike, frozen
 from scarfpy.errors import UtteranceError
 from scarfpy.formats.common.index import ById
+from scarfpy.formats.common.positions import read_at
 from scarfpy.formats.lattices.reading import read_lattices
 
 
@@ -27,7 +27,7 @@ def index_lattices(path: PathLike, **options: Any) -> ById[Lattice]:
     def load(id: str) -> Lattice:
         if isinstance(place := places[id], str):
             raise UtteranceError(id, place)
-        data = io.BytesIO(os.pread(file.fileno(), *place))
+        data = io.BytesIO(read_at(file, *place))
         words, names, timed, time_only = json.loads(data.readline())
         arrays = [np.load(data, allow_pickle=False) for _ in range(5 + len(names))]
         word, source, target, start, end, *values = (frozen(a, a.dtype) for a in arrays)
