@@ -30,14 +30,15 @@ def references(split):
     return {id: transcript.words for id, transcript in found.items()}
 
 
-def calls(split, names=None, ids=None):
+def calls(split, names=None, ids=None, text=True):
     """A corpus of some of the systems, on some of the calls."""
     systems = {
         name: {id: output[id] for id in ids or output}
         for name, output in outputs(split).items()
         if names is None or name in names
     }
-    return scarfpy.Corpus(systems=systems, text=references(split), normalize=english)
+    said = references(split) if text else None
+    return scarfpy.Corpus(systems=systems, text=said, normalize=english)
 
 
 def errors(split, written):

@@ -50,7 +50,7 @@ def test_likeness_is_edit_distance_over_length():
 
 def test_times_settle_what_words_cannot_unless_the_clocks_differ():
     def place(shift):
-        words = "one two three yes yes".split()
+        words = ["one", "two", "three", "yes", "yes"]
         a = Transcript(words, [[t, t + 0.5] for t in range(5)])
         late = [
             Transcript(words[:4], np.array([[t, t + 0.5] for t in (0, 1, 2, n)]) + shift)

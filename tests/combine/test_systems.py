@@ -9,7 +9,20 @@ import pytest
 import scarfpy
 from scarfpy import Corpus, ScarfError
 
-WORDS = "apple brick cloud dream eagle flute grape house ivory jelly kite lemon".split()
+WORDS = [
+    "apple",
+    "brick",
+    "cloud",
+    "dream",
+    "eagle",
+    "flute",
+    "grape",
+    "house",
+    "ivory",
+    "jelly",
+    "kite",
+    "lemon",
+]
 
 
 def recognisers(seed, rates, count=30, length=12):
@@ -37,7 +50,7 @@ def nbest(id, *hypotheses):
 
 @pytest.fixture
 def three(write):
-    ctm = "we 0 .2|sold .2 .3|twenty .5 .3|five .8 .2|bears 1 .5|today 2 .5".split("|")
+    ctm = ["we 0 .2", "sold .2 .3", "twenty .5 .3", "five .8 .2", "bears 1 .5", "today 2 .5"]
     files = {
         "a": write("c1 We told 25 pears, today.\n", "a.txt"),
         "b": write("".join("c1 A {1} {2} {0}\n".format(*w.split()) for w in ctm), "b.ctm"),

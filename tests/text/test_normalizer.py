@@ -9,10 +9,35 @@ from scarfpy.text.normalizer import Normalizer
 from scarfpy.text.written import Sources
 
 ENGLISH, BASIC = Normalizer("english"), Normalizer("basic")
-TOKENS = (
-    "We we don't it's been Mr. Smith, twenty five one hundred and point $5.2 million dollars 20% "
-    "um, uh [noise] - colour. Okay? U.S. third oh year-over-year"
-).split()
+TOKENS = [
+    "We",
+    "we",
+    "don't",
+    "it's",
+    "been",
+    "Mr.",
+    "Smith,",
+    "twenty",
+    "five",
+    "one",
+    "hundred",
+    "and",
+    "point",
+    "$5.2",
+    "million",
+    "dollars",
+    "20%",
+    "um,",
+    "uh",
+    "[noise]",
+    "-",
+    "colour.",
+    "Okay?",
+    "U.S.",
+    "third",
+    "oh",
+    "year-over-year",
+]
 
 
 def sources(normalizer, *texts):
@@ -34,7 +59,9 @@ def test_pieces_tile_both_forms_and_the_whole_is_the_librarys(seed):
 
 def test_times_and_confidences_survive():
     times = [[0, 1], [1, 2], [2, 3], [3, 4], [4, 6]]
-    written = Transcript("Um, twenty five dollars isn't".split(), times, [1, 0.9, 0.5, 0.8, 0.7])
+    written = Transcript(
+        ["Um,", "twenty", "five", "dollars", "isn't"], times, [1, 0.9, 0.5, 0.8, 0.7]
+    )
     normal = ENGLISH.transcript(written)
     assert normal.words == ("$25", "is", "not")
     assert normal.times.tolist() == [[1, 4], [4, 5], [5, 6]]
