@@ -15,9 +15,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
-    return re.findall(
-        rf"(?s)```{language}\n(.*?)```", next((ROOT / "docs").rglob(page)).read_text()
-    )
+    text = min((ROOT / "docs").rglob(page)).read_text()  # a guide, before its measurements
+    return re.findall(rf"(?s)```{language}\n(.*?)```", text)
 
 
 def commands(block):
@@ -90,3 +89,18 @@ def test_the_sample_experiments_are_valid(tmp_path):
         (tmp_path / "e.toml").write_text(text)
         stages.append(list(read_plan(tmp_path / "e.toml", tmp_path).stages))
     assert stages == [["final"], ["plain", "neural", "final"]]
+
+
+def test_the_combining_page_runs(cli, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    Path("examples").symlink_to(ROOT / "examples")
+    printed = [cli(*line).stdout for b in blocks("combining.md", "sh") for line in commands(b)]
+    assert "WER 0.00%" in printed[1]
+    assert Path("out/meeting.txt").read_text() == blocks("combining.md", "text")[0]
+    assert "cut the travel budget." in Path("out/subtitles/call1.srt").read_text()
+    assert "captions" in Path("out/meeting.html").read_text()
+    for system in Path("examples/meeting/systems").iterdir():
+        alone = cli("score", "examples/meeting/text", system, "--normalize=english").stdout
+        assert "WER 0.00%" not in alone
+    exec(blocks("combining.md", "python")[0], {})
+    assert capsys.readouterr().out == "The cat sat.\n"
