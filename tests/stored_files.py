@@ -61,11 +61,22 @@ def utterances():
     ]
 
 
+def systems(**options):
+    """Two recognisers that write differently, and each miss some words."""
+    text = {e.id: e.text for e in examples("a")}
+    loud = {id: [word.upper() for word in words[1:]] for id, words in text.items()}
+    quiet = {id: [*words[:-1], "Well."] for id, words in text.items()}
+    return scarfpy.Corpus(systems={"loud": loud, "quiet": quiet}, text=text, **options)
+
+
 def use(path):
     """Named numbers that depend on all of a file's content."""
     if path.suffix == ".lm":
         lm = scarfpy.read_lm(path)
         return {b: sum(lm.log_prob(["<s>", a], b) for a in WORDS) for b in [*WORDS, "unknown"]}
+    if path.name == "v2.model":
+        found = next(scarfpy.decode(scarfpy.Model.load(path), systems(), confidences=True))
+        return {"score": found.score, "confidence": min(found.confidences)}
     if path.suffix == ".model":
         inputs = {"lm": scarfpy.read_lm(FOLDER / "v1.lm"), "lexicons": {"s": LEXICON}}
         model = scarfpy.Model.load(path)
@@ -96,8 +107,7 @@ def make_lm(path, scratch):
 
 
 def make_model(path, scratch):
-    inputs = {"lm": scarfpy.read_lm(FOLDER / "v1.lm"), "lexicons": {"s": LEXICON}}
-    scarfpy.train(utterances(), **inputs, local_lm=True, mixture="word:2", iterations=3).save(path)
+    scarfpy.train(systems(normalize="basic"), cross_fit_lm=2, iterations=3).save(path)
 
 
 def make_detector(path, scratch):

@@ -95,12 +95,12 @@ def test_the_combining_page_runs(cli, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     Path("examples").symlink_to(ROOT / "examples")
     printed = [cli(*line).stdout for b in blocks("combining.md", "sh") for line in commands(b)]
-    assert "WER 0.00%" in printed[1]
+    assert " 0 errors in 33 words" in printed[1]
     assert Path("out/meeting.txt").read_text() == blocks("combining.md", "text")[0]
     assert "cut the travel budget." in Path("out/subtitles/call1.srt").read_text()
     assert "captions" in Path("out/meeting.html").read_text()
     for system in Path("examples/meeting/systems").iterdir():
         alone = cli("score", "examples/meeting/text", system, "--normalize=english").stdout
-        assert "WER 0.00%" not in alone
+        assert re.search(r" [23] errors in 33 words", alone)
     exec(blocks("combining.md", "python")[0], {})
     assert capsys.readouterr().out == "The cat sat.\n"

@@ -22,7 +22,7 @@ PINNED = Path(__file__).with_name("public_api.txt")
 
 # Methods of public classes that only scarfpy's own modules are meant to call.
 INTERNAL = {
-    "Corpus": ["survey"],
+    "Corpus": ["survey", "normalized"],
     "Dataset": ["require"],
     "FittedDetector": ["__init__", "frame_scores", "marks", "with_phone_scores"],
     "Lattice": ["__init__"],

@@ -7,10 +7,7 @@ dev and test WER, and the 95% paired bootstrap interval of the change from its s
 """
 
 import logging
-import math
-import tempfile
 import time
-from collections import Counter
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -92,8 +89,9 @@ def features(bench: Bench) -> None:
 
 def forms(bench: Bench) -> None:
     bench.row("default", bench.scores(bench.default))
-    kinds = ("frames", "binary", "edge-frames", "edge-binary")
+    kinds = ("words", "frames", "binary", "edge-frames", "edge-binary")
     choices = {f"`--objective risk --risk {k}`": {"objective": "risk", "risk": k} for k in kinds}
+    choices["`--objective risk --smoothing 0`"] = {"objective": "risk", "smoothing": 0}
     choices |= {f"`--mixture {m}`": {"mixture": m} for m in ("word:2", "sentence:2")}
     bench.try_each(choices, init=bench.default, iterations=40)
 
@@ -128,36 +126,15 @@ def one_correct_path(utterance: scarfpy.Utterance) -> scarfpy.Lattice:
 
 
 def extra_lm(bench: Bench) -> None:
-    """The LM must not have seen the transcripts that the CRF trains on, so they share the set."""
-    half = len(bench.data["train"]) // 2
-    texts, rest = [u.text for u in bench.data["train"][:half]], bench.data["train"][half:]
-    bench.row("default, on half of train", bench.scores(bench.train(rest)))
-    extra = {"extra_lms": {"books": bigram(texts)}}
-    model = bench.train(rest, **extra)
-    note = f"`lm` {model.weights['lm']:.2f}, `books.lm` {model.weights['books.lm']:.2f}"
-    bench.row("`--extra-lm`: a bigram of the other half", bench.scores(model, **extra), note)
-
-
-def bigram(texts, discount: float = 0.75) -> scarfpy.NgramModel:
-    """Interpolated absolute discounting."""
-    pairs = Counter(p for t in texts for p in zip(["<s>", *t], [*t, "</s>"], strict=True))
-    words, before, kinds = Counter({"<unk>": 1}), Counter(), Counter()
-    for (a, b), count in pairs.items():
-        words[b] += count
-        before[a] += count
-        kinds[a] += 1
-    unigram = {word: count / words.total() for word, count in words.items()} | {"<s>": 1e-99}
-    spare = {word: discount * kinds[word] / before[word] for word in before}
-    lines = ["\\data\\", f"ngram 1={len(unigram)}", f"ngram 2={len(pairs)}", "\\1-grams:"]
-    lines += [f"{math.log10(p)} {w} {math.log10(spare.get(w, 1))}" for w, p in unigram.items()]
-    lines.append("\\2-grams:")
-    for (a, b), count in pairs.items():
-        lines.append(
-            f"{math.log10((count - discount) / before[a] + spare[a] * unigram[b])} {a} {b}"
-        )
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "lm.arpa").write_text("\n".join([*lines, "\\end\\", ""]), encoding="utf-8")
-        return scarfpy.read_lm(Path(folder, "lm.arpa"))
+    bench.row("default", bench.scores(bench.default))
+    seen = {"extra_lms": {"text": scarfpy.train_lm([u.text for u in bench.data["train"]], 2)}}
+    for label, training, decoding in [
+        ("`--extra-lm`, which has seen the transcripts", seen, seen),
+        ("`--cross-fit-lm 2`", {"cross_fit_lm": 2}, {}),
+    ]:
+        model = bench.train(**training)
+        note = f"`lm` {model.weights['lm']:.2f}, `text.lm` {model.weights['text.lm']:.2f}"
+        bench.row(label, bench.scores(model, **decoding), note)
 
 
 def decoding(bench: Bench) -> None:
