@@ -10,6 +10,8 @@ from typing import Any
 __version__ = "0.1.0"
 
 _PUBLIC = {
+    "adaptation.fitting": ["adapt"],
+    "adaptation.transcribing": ["transcribe"],
     "aligning": ["align", "align_lattices"],
     "annotation": ["annotate"],
     "autograd": ["SegmentalLoss"],

@@ -1,3 +1,5 @@
+from scarfpy.adaptation.fitting import adapt as adapt
+from scarfpy.adaptation.transcribing import transcribe as transcribe
 from scarfpy.annotation import annotate as annotate
 from scarfpy.autograd import SegmentalLoss as SegmentalLoss
 from scarfpy.corpus import Corpus as Corpus

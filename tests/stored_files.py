@@ -30,6 +30,7 @@ PHONES = ["SIL", *TONES]
 OPTIONS = {
     "cohort": {"function_words": 0},
     "deepnet": {"hidden": "8", "frames": 2000, "pretraining": 1, "epochs": 3},
+    "encoder": {"width": 8, "layers": 1, "epochs": 4},
     "hac": {"channels": 8, "lengths": [5], "patches": 6, "codes": 8, "lags": [3]},
     "landmark": {"frames": 1500, "centres": 10},
     "mlp": {"hidden": "16", "second": "8", "offsets": "0", "epochs": 15},
@@ -53,6 +54,11 @@ WORD_OPTIONS = {
 def with_posteriors(example):
     labels = PhoneStates(PHONES, 1).labels(example.phones, int(example.phones.end[-1]))
     return example.replace(posteriors=0.93 * np.eye(len(PHONES))[labels] + 0.01)
+
+
+def with_encoding(example):
+    """A row every 20 ms."""
+    return example.replace(posteriors=with_posteriors(example).posteriors[::2])
 
 
 def utterances():
@@ -86,7 +92,8 @@ def use(path):
             "confidence": min(found.confidences),
             "log": len(model.history),
         }
-    recordings = [with_posteriors(example) for example in examples("z", 2, seed=1)]
+    completed = with_encoding if path.name.startswith("encoder") else with_posteriors
+    recordings = [completed(example) for example in examples("z", 2, seed=1)]
     _, found = next(load_detector(path).detect(recordings, LEXICON))
     sizes = {f"stream {name}": len(stream) for name, stream in found.streams.items()}
     for name, values in found.annotations.items():
@@ -118,6 +125,8 @@ def make_detector(path, scratch):
     if kind == "posteriorgram":
         (scratch / "units").write_text("\n".join(PHONES))
         options["units"], training = scratch / "units", [with_posteriors(e) for e in training]
+    if kind == "encoder":
+        training = [with_encoding(e) for e in training]
     if find_kind(kind).uses_phone_model:
         more["phone_model"] = load_detector(FOLDER / detector_name("mlp"))
     fit_detector(kind, training, options, lexicon=LEXICON, **more).save(path)

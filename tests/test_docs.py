@@ -8,7 +8,7 @@ import pytest
 from synthetic_speech import write_corpus
 
 import scarfpy
-from scarfpy.experiment.plan import read_plan
+from scarfpy.experiment.reading import read_plan
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

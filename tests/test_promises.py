@@ -101,7 +101,7 @@ def test_every_public_name_is_documented_and_typed():
 
 @pytest.mark.parametrize("name", stored_files.expected())
 def test_a_stored_file_opens_and_gives_what_it_gave(name):
-    if name.startswith("tdnn"):
+    if name.startswith(("tdnn", "encoder")):
         pytest.importorskip("torch")
     # Detectors compute in single precision, and their rounding differs between processors.
     tolerance = 2e-2 if name.endswith(".detector") else 1e-9

@@ -29,7 +29,7 @@ def command(experiment: str, data: str, work: str, threads: int | None) -> None:
         limit_libraries(threads)
     failures = Failures()
     results = run_experiment(experiment, data, work, threads=threads, on_error=failures)
-    log.info("wrote test.txt and report.html in %s", work)
+    log.info("wrote the hypotheses and report.html in %s", work)
     if not any(result.dev or result.test for result in results):
         log.warning("neither dev nor test has a file `text`, so nothing was scored")
     width = max(len(result.name) for result in results)

@@ -17,10 +17,14 @@ Files = dict[str, Path]
 
 
 class Steps:
-    """The record, kept in `folder`, of what was made from what."""
+    """The record, kept in `folder`, of what was made from what.
 
-    def __init__(self, folder: Path, on_error: OnError) -> None:
-        self.folder, self.on_error = folder, on_error
+    With `learned`, nothing is fitted or trained: that folder has the results, each in the place
+    that it would have in `folder`.
+    """
+
+    def __init__(self, folder: Path, on_error: OnError, learned: Path | None = None) -> None:
+        self.folder, self.on_error, self.learned = folder, on_error, learned
         self._digests: dict[tuple[int, ...], str] = {}
         self._results: dict[str, Files] = {}
 

@@ -49,6 +49,12 @@ class Table:
         name = self.take(key, str)
         return None if name is None else self.find(key, name, known, what)
 
+    def pick_some(self, key: str, known: Mapping[str, Any], what: str, default: Any) -> Any:
+        names = self.take(key, tuple[str, ...])
+        if names is None:
+            return default
+        return tuple(self.find(key, name, known, what) for name in dict.fromkeys(names))
+
     def find(self, key: str, name: str, known: Mapping[str, Any], what: str) -> Any:
         if name not in known:
             advice = advise(name, known) if known else "define it above"

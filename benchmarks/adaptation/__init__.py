@@ -1,0 +1,1 @@
+"""Adapting Whisper: its gain, the worth of each part, and its cost."""
