@@ -39,7 +39,7 @@ _INPUTS = {
     "baseline": "The first-pass 1-best.",
     "utt2spk": "`ID SPEAKER` lines.",
     "lexicon": "The pronunciation dictionary.",
-    "posteriors": "A folder of ID.npy, for the posteriorgram kind.",
+    "posteriors": "A folder of ID.npy, an .npz file or a Kaldi archive, for posteriorgram.",
 }
 _ANSWERS = {
     "text": "Transcripts.",
@@ -123,14 +123,20 @@ def list_command(kind: str | None, settings: tuple[str, ...]) -> None:
 @keeps_inputs("output", in_place=("kind",))
 @click.argument("kind")
 @_data_flags(_INPUTS | _ANSWERS)
-@click.option("--phone-model", metavar="MODEL", help="A fitted mlp, for kinds that build on one.")
+@click.option(
+    "--phone-model",
+    metavar="MODEL",
+    help="A fitted mlp or tdnn: to build on, to align the text if there are no alignments, or for "
+    "a tdnn to continue from.",
+)
 @click.option("-o", "--output", metavar="MODEL", required=True, help="The file to write.")
 def fit(
     kind: str, settings: tuple[str, ...], phone_model: str | None, output: str, **inputs: Any
 ) -> None:
-    """Fit a detector on audio with alignments or, with unit=word, on audio and text alone.
+    """Fit a detector on audio with alignments. A tdnn, or unit=word, needs only audio and text.
 
     \b
+    scarfpy detector fit tdnn --audio audio --text text --set folds=1 -o tdnn.det
     scarfpy detector fit mlp --data corpus/train --set frontend=plp -o mlp.det
     scarfpy detector fit pbm --data words/train --set unit=word -o pbm.det
     """

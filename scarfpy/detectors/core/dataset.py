@@ -7,18 +7,16 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from scarfpy.data.folding import fold_lattice, fold_lexicon, fold_stream, fold_word
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.stream import Stream
-from scarfpy.data.types import Array, PathLike
+from scarfpy.data.types import PathLike
 from scarfpy.detectors.core.recording import ANSWERS, PARTS, Example, Recording
 from scarfpy.errors import OnError, ScarfError, UtteranceError, report
-from scarfpy.formats.common.folders import by_id, files_under
 from scarfpy.formats.lattices.reading import read_lattices
 from scarfpy.formats.lexicon import read_lexicon
+from scarfpy.formats.posteriors.matrices import Matrices
 from scarfpy.formats.speakers import read_speakers
 from scarfpy.formats.transcripts.reading import read_transcripts
 from scarfpy.formats.transcripts.streams import read_streams
@@ -175,7 +173,7 @@ class Dataset:
     def _load(self, part: str, id: str) -> Any:
         table = self._table(part)
         if id in table:
-            return _read_matrix(id, table[id]) if part == "posteriors" else table[id]
+            return table[id]
         if part == "baseline":  # a CTM has no line for an utterance without words
             return Stream((), [])
         path = self.paths[_INPUT_OF[part]]
@@ -192,7 +190,7 @@ class Dataset:
             files = find_audio(path, on_error=self.on_error)
             return {id: Audio(file, id=id, cache=self.cache) for id, file in files.items()}
         if part == "posteriors":
-            return by_id(path, files_under(path, [".npy"]))
+            return Matrices(path)
         fold = _FOLD[part] if self._fold_case and part in _FOLD else lambda value: value
         if part == "lattice":
             lattices = self._read_lattices(path, on_error=self.on_error)
@@ -223,14 +221,3 @@ class _Remembered(dict[str, Any]):
         if super().__getitem__(id) is None:
             self[id] = self._table[id]
         return super().__getitem__(id)
-
-
-def _read_matrix(id: str, path: Path) -> Array:
-    try:
-        matrix = np.load(path, mmap_mode="r", allow_pickle=False)
-        if isinstance(matrix, np.ndarray) and matrix.dtype.kind in "iuf":
-            return matrix
-        reason = "it holds no numbers"
-    except Exception as error:  # NumPy's header parser raises many kinds
-        reason = str(error).partition(".")[0]
-    raise UtteranceError(id, f"{path} is not a matrix ({reason}); write it with numpy.save")

@@ -1,7 +1,6 @@
 """A frame detector's own word lattices, by a beam search of its scores under an LM."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -19,10 +18,7 @@ from scarfpy.detectors.common.align import Spelling
 from scarfpy.detectors.common.states import StateMap
 from scarfpy.detectors.core.aligning import join_streams
 from scarfpy.detectors.core.scores import Heard
-from scarfpy.errors import ScarfError, advise
 
-SETTINGS = {"lm_weight": 6, "beam": 80, "lattice_beam": 40, "max_active": 1000, "term_bonus": 30}
-"""Scores that come every 10 ms, from overlapping contexts, are far sharper than a CTC model's."""
 _LONGEST = 6000  # frames that are searched at once
 _PAUSE = 30  # frames over which silence is judged, to find a place to cut
 
@@ -33,13 +29,7 @@ class Proposer:
     def __init__(
         self, spelling: Spelling, terms: Terms | None, settings: Mapping[str, Any]
     ) -> None:
-        names = [field.name for field in fields(SearchSettings)]
-        for name, value in settings.items():
-            if name not in names:
-                raise ScarfError(f"the search has no setting {name!r}; {advise(name, names)}")
-            if isinstance(value, bool) or not isinstance(value, int | float):
-                raise ScarfError(f"the search's {name} must be a number, not {value!r}")
-        self._settings = SearchSettings(**{**SETTINGS, **settings})
+        self._settings = SearchSettings.of(settings, hybrid=True)
         self._spelling, self._terms = spelling, terms
         self._searches: dict[StateMap, Search] = {}
 
