@@ -14,6 +14,8 @@ import numpy as np
 from benchmarks.common import corpus, parser_for, print_table, run_script
 from scarfpy.data.alignment import align, edit_distance
 from scarfpy.detectors import Dataset, load_detector, speaker_features
+from scarfpy.detectors.common.measures import correct_segments
+from scarfpy.detectors.common.spans import is_word
 from scarfpy.detectors.core.recording import by_speaker
 from scarfpy.detectors.landmark import baseline, picking, regions
 from scarfpy.detectors.landmark.classes import CLASSES, QUIET, SONORANTS, TICK, among, reference
@@ -35,7 +37,8 @@ class Split:
     def __init__(self, model, folder):
         self.speakers = by_speaker(Dataset(folder).examples())
         self.examples = [e for group in self.speakers.values() for e in group]
-        self.found = [found for group in self.speakers.values() for found in model.listen(group)]
+        self.tracks = [found for group in self.speakers.values() for found in model.tracks(group)]
+        self.found = [model.pick(tracks) for tracks in self.tracks]
         self.heard = [Heard(*regions.segment(*found)) for found in self.found]
         self.references = [
             reference(e.phones, model.classes, high_energy(e.audio)) for e in self.examples
@@ -88,16 +91,49 @@ def segmenter(test):
     print_table(["Segmenter", "Paper", "Here"], rows)
 
 
-def detectors(test):
-    def rates(landmarks):
-        tallies = [picking.tally(c, [x[c] for x in landmarks], test.references) for c in CLASSES]
-        return 100 * np.array([tally.rates(-np.inf) for tally in tallies]).T
+def detectors(model, test):
+    """Every peak counts here, so that a threshold can be chosen for the comparison."""
+    floor = {**model.state["thresholds"], **dict.fromkeys(CLASSES, -np.inf)}
+    found = [model.pick(tracks, floor) for tracks in test.tracks]
+    raw, kept = (
+        [picking.tally(c, [x[c] for x in landmarks], test.references) for c in CLASSES]
+        for landmarks in ([f.peaks for f in found], [regions.segment(*f)[1] for f in found])
+    )
 
-    raw, kept = rates([f.peaks for f in test.found]), rates([h.landmarks for h in test.heard])
-    rows = [["missed, paper", *PAPER_MISSES.values()], ["missed, here", *raw[0]]]
-    rows += [["spurious", *raw[1]], ["missed, after the segmenter", *kept[0]]]
-    rows.append(["spurious, after the segmenter", *kept[1]])
-    print_table(["Detector", *CLASSES[:-1], "sil"], rows)
+    def equal_error(tally):
+        return 100 * np.mean(tally.rates(tally.threshold()))
+
+    def spurious_at(tally, missed):
+        return 100 * tally.rates(tally.best[int(missed / 100 * len(tally.best))])[1]
+
+    own = [t.rates(model.state["thresholds"][c]) for c, t in zip(CLASSES, kept, strict=True)]
+    rows = {
+        "missed, paper": PAPER_MISSES.values(),
+        "spurious here, when as many are missed": map(spurious_at, raw, PAPER_MISSES.values()),
+        "equal error here": map(equal_error, raw),
+        "the same after the segmenter": map(equal_error, kept),
+        "missed, as fitted": (100 * missed for missed, _ in own),
+        "spurious, as fitted": (100 * false for _, false in own),
+    }
+    print_table(["Detector", *CLASSES[:-1], "sil"], ([name, *row] for name, row in rows.items()))
+
+
+def ties(model, test, lexicon):
+    """Of the pairs of a right and a wrong word over the same frames."""
+    signs = {"": [], "psd": []}
+    for group in test.speakers.values():
+        for example, evidence in zip(group, model.detect(group, lexicon), strict=True):
+            segments = example.segments
+            right = correct_segments(segments, example.words)
+            rows = np.flatnonzero(right)[:, None]
+            same = (segments.start == segments.start[rows]) & (segments.end == segments.end[rows])
+            one, other = np.nonzero(same & is_word(segments) & ~right)
+            for key, found in signs.items():
+                values = evidence.annotations[key]
+                found += np.sign(np.round(values[rows[one, 0]] - values[other], 4)).tolist()
+    rows = [[100 * found.count(s) / len(found) for s in (1, 0, -1)] for found in signs.values()]
+    header = [f"{len(signs[''])} pairs", "Right one higher", "Tied", "Lower"]
+    print_table(header, [["`landmark`", *rows[0]], ["`landmark_psd`", *rows[1]]])
 
 
 def region_decoding(dev, test):
@@ -170,7 +206,8 @@ def main():
     print(f"test: {len(test.examples)} utterances, {sum(map(len, test.truth))} phones")
     print(f"HMMs: {len(train[::HMM_STRIDE])} utterances of {len(by_speaker(train))} speakers")
     segmenter(test)
-    detectors(test)
+    detectors(model, test)
+    ties(model, test, Dataset(data / "test").lexicon)
     region_decoding(dev, test)
     header = ["System", "Paper", "Accuracy", "Correct", "Inserted", "Deleted", "Substituted"]
     print_table(header, end_to_end(model, train[::HMM_STRIDE], dev, test))

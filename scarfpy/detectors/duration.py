@@ -38,6 +38,7 @@ _WORST = -8.0
 class DurationOptions(Options):
     words: int = option(100, "How many of the most frequent words get histograms.", low=0)
     min_arcs: int = option(20, "Right arcs, and wrong ones, that a histogram needs.", low=1)
+    closest: bool = option(False, "Of a spoken word's arcs, count only the closest as right.")
 
 
 def _spoken(stream: Stream, lexicon: Lexicon) -> tuple[list[str], Array]:
@@ -155,9 +156,11 @@ class Duration(Detector):
             rate, segments = speaking_rate(example, training.lexicon), example.segments
             for word, length in zip(words, frames * rate, strict=True):
                 tokens[word].append(length)
-            correct = correct_segments(segments, example.words).tolist()
-            lengths = _lengths(example, training.lexicon).tolist()
-            for index, right, length in zip(segments.word.tolist(), correct, lengths, strict=True):
+            correct = correct_segments(segments, example.words)
+            # The other arcs of a spoken word are no examples of a wrong one, either.
+            used = ~correct | correct_segments(segments, example.words, closest=options.closest)
+            columns = segments.word, correct, _lengths(example, training.lexicon)
+            for index, right, length in zip(*(c[used].tolist() for c in columns), strict=True):
                 arcs[segments.words[index], right].append(length)
         if not tokens:
             raise ScarfError("the dictionary has none of the aligned words; check their case")

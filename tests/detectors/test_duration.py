@@ -51,6 +51,18 @@ def test_histograms_sum_to_one(fitted):
     assert duration.histogram(np.array([2.03]))[17:24].tolist() == [0, *[0.2] * 5, 0]
 
 
+def test_with_closest_a_spoken_word_gives_one_right_arc():
+    words, start, end = ["ma"] * 4 + ["me"] * 2, [1, 1, 1, 31, 20, 25], [19, 30, 24, 36, 30, 30]
+    lattice = Lattice.from_arcs("u", words, start, end)
+    said = Stream.from_spans(["ma"], [1], [20])
+    example = Example("u", lattice=lattice, words=said, baseline=said)
+    for closest, frames in {True: [19], False: [19, 24, 30]}.items():
+        options = {"closest": closest, "min_arcs": 1, "folds": 1}
+        state = fit_detector("duration", [example], options, lexicon=LEXICON).states[0]
+        expected = [duration.histogram(np.array(f) / 10) for f in (frames, [6])]
+        np.testing.assert_allclose(state["histograms"][0], expected)
+
+
 def test_right_words_score_above_wrong_ones(fitted):
     example = utterance(100)
     values, right = annotate(fitted, example), correct_segments(example.segments, example.words)

@@ -263,3 +263,12 @@ def test_annotations_of_a_worked_example(simulated):
         np.testing.assert_allclose(values[key][order], row, err_msg=key)
     sea, pat, cat, easy, silence, _ = values[""][order]
     assert pat == cat < sea > max(easy, silence)
+
+
+def test_a_short_obstruent_run_survives_if_it_holds_a_burst():
+    sonorant = np.repeat([True, False, True], [20, 3, 20])  # the run is 100-115 ms
+    assert regions.runs(sonorant, 25, np.array([160.0])).kind.tolist() == [True]
+    spared = regions.runs(sonorant, 25, np.array([120.0]))
+    assert spared.start.tolist() == [0, 100, 115]
+    peaks = picking.Peaks(np.array([5.0, 120, 160]), np.ones(3))
+    assert regions.drawn_back(peaks, spared).time.tolist() == [5, 114, 160]

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from detector_results import detect, joined, word_eer
 from scipy.stats import poisson
+from stored_files import FOLDER
 from synthetic_speech import LEXICON, examples
 
 from scarfpy.data.lattice import Lattice
@@ -11,6 +12,7 @@ from scarfpy.detectors import Audio, Example, Recording, fit_detector, load_dete
 from scarfpy.detectors.common.states import PhoneStates
 from scarfpy.detectors.ppm import discriminative, generative
 from scarfpy.detectors.ppm.events import Events, find_events
+from scarfpy.errors import ScarfError
 
 BINS = generative.BINS
 
@@ -121,3 +123,18 @@ def test_too_little_data_for_classifiers_or_a_stream_leaves_the_spelled_models(f
     [(_, evidence)] = small.detect(examples("z", 1), LEXICON)
     assert len(evidence.streams[""]) == 0
     assert evidence.annotations[""].all() and not evidence.annotations["kernel"].any()
+
+
+def test_spotting_needs_no_lattices():
+    def bare(examples):
+        return [e.replace(lattice=None, baseline=None) for e in examples]
+
+    helper = load_detector(FOLDER / "mlp-v1.1.detector")
+    given = {"lexicon": LEXICON, "phone_model": helper}
+    detector = fit_detector("ppm", bare(examples("pq", 20)), {"folds": 1}, **given)
+    new = bare(examples(["new"], 3, seed=1))
+    with pytest.raises(ScarfError, match="set spot=0"):
+        list(detector.detect(new, LEXICON))
+    found = [e.streams[""] for _, e in detector.with_options({"spot": 0}).detect(new, LEXICON)]
+    pairs = list(zip(new, found, strict=True))
+    assert np.mean([word in heard.units for e, heard in pairs for word in e.text]) > 0.6

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from scarfpy.detectors import Audio, corrupt
 from scarfpy.errors import ScarfError
 from scarfpy.frontends import noise
 
@@ -79,3 +80,24 @@ def test_reverberation_has_the_decay_and_ratio_asked_for():
 def test_bad_settings_are_refused(call, message):
     with pytest.raises(ScarfError, match=message):
         call()
+
+
+@pytest.mark.parametrize("kind", ["white:7", "pink:7", "babble:7", "siren:7:1000:2000"])
+def test_corrupt_adds_the_same_noise_to_the_same_utterance(kind):
+    def added(id, **more):
+        audio = Audio(tone(440), RATE, id=id)
+        found = corrupt(audio, kind, rate=RATE, talkers=[noise.white(9000, 0)], **more)
+        return found.samples(RATE) - tone(440)
+
+    assert 10 * np.log10(0.5 / np.mean(added("a") ** 2)) == pytest.approx(7, abs=0.01)
+    np.testing.assert_array_equal(added("a"), added("a"))
+    assert not np.allclose(added("a"), added("b"))
+    assert not np.allclose(added("a"), added("a", seed=1))
+
+
+@pytest.mark.parametrize(
+    "kind", ["", "pink", "pink:x", "pink:nan", "pink:1e9", "hum:3", "babble:3"]
+)
+def test_corrupt_refuses_what_it_cannot_do(kind):
+    with pytest.raises(ScarfError, match="no condition|must lie between|give talkers"):
+        corrupt(Audio(tone(440)), kind)

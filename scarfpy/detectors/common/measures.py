@@ -14,8 +14,11 @@ from scarfpy.detectors.common.states import SILENCE, phone_name
 from scarfpy.errors import ScarfError
 
 
-def correct_segments(segments: Segments, reference: Stream) -> Array:
-    """Which segments overlap the same word of an aligned transcript by half their union."""
+def correct_segments(segments: Segments, reference: Stream, *, closest: bool = False) -> Array:
+    """Which segments overlap the same word of an aligned transcript by half their union.
+
+    With `closest`, only the one that overlaps each word best.
+    """
     index = {word: i for i, word in enumerate(segments.words)}
     correct = np.zeros(len(segments.word), bool)
     for word, start, end in zip(reference.units, reference.start, reference.end, strict=True):
@@ -23,7 +26,10 @@ def correct_segments(segments: Segments, reference: Stream) -> Array:
         first, last = segments.start[same].astype(np.int64), segments.end[same].astype(np.int64)
         overlap = np.minimum(last, end) - np.maximum(first, start) + 1
         union = np.maximum(last, end) - np.minimum(first, start) + 1
-        correct[same[(overlap > 0) & (2 * overlap >= union)]] = True
+        near = np.flatnonzero((overlap > 0) & (2 * overlap >= union))
+        if closest and len(near):
+            near = near[(overlap[near] / union[near]).argmax()]
+        correct[same[near]] = True
     return correct
 
 

@@ -178,7 +178,9 @@ class Landmark(Detector):
         values = scorer.annotate(heard, tokens, whole)
         if self._grader is None:
             return values
-        scores = self._grader.network.log_posteriors(frames[rows])
+        first = max(rows.start + _OFFSETS[0], 0)
+        scores = self._grader.network.log_posteriors(frames[first : rows.stop + _OFFSETS[-1]])
+        scores = scores[rows.start - first : rows.stop - first]
         grades = self._grader.grade(scores, segments, scorer.lexicon, id)
         return {"": grades["fit"], "gap": grades["gap"], "psd": values.pop(""), **values}
 
