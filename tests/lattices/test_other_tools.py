@@ -7,6 +7,7 @@ import re
 import shutil
 import subprocess
 import tarfile
+from pathlib import Path
 
 import lattice_samples as samples
 import pytest
@@ -272,3 +273,17 @@ def test_openfst_composes_our_lattice_with_our_g(cli, write, tmp_path, name):
     assert -cost == pytest.approx(float(re.search(r'"score": ([^,]+)', ours)[1]), abs=1e-4)
     (again,) = read_lattices(tmp_path / name, words=table if "txt" in name else None)
     assert "<s>" in again.words
+
+
+def test_the_guides_weights_charge_htks_penalty_on_silence(cli, write, tmp_path, monkeypatch):
+    """To HTK `sil tea` scores -30 - 14 - 20, and `city` -35 - 14 - 10."""
+    guide = (Path(__file__).parents[2] / "docs/guides/starting.md").read_text("utf-8")
+    command = re.search(r"scarfpy (decode --lattices test-lattices/ --weight[^$]*?) -o", guide)[1]
+    nodes = (
+        "I=0 t=0 W=!NULL\nI=1 t=0.1 W=sil\nI=2 t=0.4 W=tea\nI=3 t=0.4 W=city\nI=4 t=0.4 W=!NULL\n"
+    )
+    links = ["S=0 E=1 a=-10", "S=1 E=2 a=-20 l=-1", "S=0 E=3 a=-35 l=-1", "S=2 E=4", "S=3 E=4"]
+    rows = "".join(f"J={i} {link}\n" for i, link in enumerate(links))
+    write(f"VERSION=1.0\nlmscale=14 wdpenalty=-10\nN=5 L=5\n{nodes}{rows}", "test-lattices/u.lat")
+    monkeypatch.chdir(tmp_path)
+    assert cli(*command.replace("\\", "").split(), "--non-words", "sil").stdout == "u city\n"
