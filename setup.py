@@ -1,6 +1,7 @@
 """Builds each cext/*/NAME.pyx as scarfpy._ext.NAME. SCARFPY_CHECKED=1 checks bounds."""
 
 import os
+import re
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -12,6 +13,7 @@ ONLY = os.environ.get("SCARFPY_BUILD_ONLY", "").split()  # module names, for a q
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 BUILD_FOLDER = "build/checked" if CHECKED else "build/release"
 GCC_FLAGS = ["-O2", "-ftree-vectorize", "-g0", "-fno-math-errno"]  # Clang takes them too
+OWN_LEVEL = re.findall(r"(?<!\S)-O[0-3g]\b", os.environ.get("CFLAGS", ""))  # the last one counts
 
 # Cython's memoryview code is most of every kernel's C. Compiling it once shortens the build.
 RUNTIME = "scarfpy._ext._runtime"
@@ -52,7 +54,7 @@ class Build(build_ext):
     def build_extensions(self) -> None:
         if self.compiler.compiler_type != "msvc":
             for extension in self.extensions:
-                extension.extra_compile_args = GCC_FLAGS
+                extension.extra_compile_args = GCC_FLAGS + OWN_LEVEL
         super().build_extensions()
 
 

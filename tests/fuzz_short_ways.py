@@ -1,5 +1,5 @@
-"""The kernels for plain files as targets of fuzz.py. Each gets the raw bytes, and then its reader
-must give the same result with the kernel as without.
+"""The kernels for plain files as targets of fuzz.py. A `raw` target gives a kernel bytes that
+its reader would not. In a `plain` one, the reader must give the same with the kernel as without.
 """
 
 import contextlib
@@ -40,13 +40,6 @@ def ctm(path):
         found = scarfpy.read_streams(path).items()
         return [(id, s.units, *(a.tolist() for a in (s.times, s.start, s.end))) for id, s in found]
 
-    data = path.read_bytes().removesuffix(b"\n") + b"\n"
-    runs = ctm_scan.runs(data)
-    assert b"".join(data[at : at + size] for at, size, _ in runs) == data
-    assert sum(count for *_, count in runs) == data.count(b"\n")
-    for text in [data, data[:-1], *(data[at : at + size] for at, size, _ in runs[:9])]:
-        with contextlib.suppress(UnicodeDecodeError):  # the readers pass only UTF-8
-            ctm_scan.events(text, 0.01, 1e9)
     return both_ways(read, path, ctm_scan, "events", None)
 
 
@@ -55,12 +48,6 @@ def dictionary(path):
         found = scarfpy.read_lexicon(path)
         return list(found.items()), found.units
 
-    with contextlib.suppress(UnicodeDecodeError):
-        if (found := Dictionary(path.read_bytes())).is_plain:
-            words = (*found, "\0absent")
-            _, offsets, units = found.encode(words, np.zeros(len(words), np.uint8))
-            said = [unit for word in words[:-1] for variant in found[word] for unit in variant]
-            assert [found.units[unit] for unit in units[: offsets[-1]]] == said
     return both_ways(read, path, lexicon, "Dictionary", SimpleNamespace(is_plain=False))
 
 
@@ -74,10 +61,37 @@ def slf(path):
     return both_ways(lambda p: list(map(describe, lattices(p))), path, plain, "build_plain", None)
 
 
+def raw_ctm(path):
+    data = path.read_bytes().removesuffix(b"\n") + b"\n"
+    runs, taken = ctm_scan.runs(data), ""
+    assert b"".join(data[at : at + size] for at, size, _ in runs) == data
+    assert sum(count for *_, count in runs) == data.count(b"\n")
+    for text in [data, data[:-1], *(data[at : at + size] for at, size, _ in runs[:9])]:
+        with contextlib.suppress(UnicodeDecodeError):  # the readers pass only UTF-8
+            taken += "ny"[ctm_scan.events(text, 0.01, 1e9) is not None]
+    return taken
+
+
+def raw_dictionary(path):
+    try:
+        found = Dictionary(path.read_bytes())
+        words = (*found, "\0absent")
+    except UnicodeDecodeError:
+        return "not UTF-8"
+    if not found.is_plain:
+        return "not plain"
+    _, offsets, units = found.encode(words, np.zeros(len(words), np.uint8))
+    said = [unit for word in words[:-1] for variant in found[word] for unit in variant]
+    assert [found.units[unit] for unit in units[: offsets[-1]]] == said
+    return f"{'w' * len(words).bit_length()} {'u' * len(found.units).bit_length()}"
+
+
 def targets():
     graphs = samples.SLF_LINKS, samples.SLF_HTK, samples.SLF_SPHINX, "base=10\n" + samples.SLF_HTK
     return {
         "plain-ctm": Target(ctm, [CTM.encode(), CTM.partition(" v")[0].encode()]),
         "plain-dictionary": Target(dictionary, [DICTIONARY.encode()]),
+        "raw-ctm": Target(raw_ctm, [CTM.encode(), CTM.partition(" v")[0].encode()]),
+        "raw-dictionary": Target(raw_dictionary, [DICTIONARY.encode()]),
         "plain-slf": Target(slf, [text.encode() for text in graphs]),
     }

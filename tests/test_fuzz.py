@@ -33,5 +33,11 @@ def test_other_text(tmp_path, write, name):
 @pytest.mark.parametrize("name", fuzz_short_ways.targets())
 def test_short_ways(tmp_path, write, name):
     target = fuzz_short_ways.targets()[name]
-    assert [target.read(write(seed)) for seed in target.seeds] == [""] * len(target.seeds)
+    if name.startswith("plain"):
+        assert [target.read(write(seed)) for seed in target.seeds] == [""] * len(target.seeds)
     assert len(fuzz(target, tmp_path / "case", cases=60)) > 1
+
+
+@pytest.mark.parametrize("space", ["\x1c", "\xa0", "\u3000"])
+def test_only_ascii_blanks_come_before_a_dictionarys_comment(write, space):
+    assert fuzz_short_ways.dictionary(write(f"{space};; c\na AH\nb\tB IY\n")) == ""

@@ -6,6 +6,7 @@ Aligner's. Output symbols and probabilities are read past: no feature uses them.
 
 import logging
 import re
+import string
 from collections.abc import Iterator
 
 from scarfpy._ext.dictionary import Dictionary
@@ -73,18 +74,20 @@ def _may_be_no_unit(field: str) -> bool:
 def _entries(path: PathLike, limit: int | None = None) -> Iterator[Entry]:
     lines = []
     for number, line in read_lines(path):
-        if (start := line.lstrip()) and not (start[0] in ";#" and _COMMENT.match(start)):
+        if (start := line.lstrip(string.whitespace)) and not (
+            start[0] in ";#" and _COMMENT.match(start)
+        ):
             lines.append(line)
         if number == limit:
             break
     # Where a tab ends the word on nearly every line, a word may have spaces in it.
     tabbed = sum("\t" in line and " " not in line.partition("\t")[0] for line in lines[:2000])
     tabs_end_words = tabbed > 0.6 * len(lines[:2000])
-    for line in lines:
+    for line in (line.strip(string.whitespace) for line in lines):
         word, *units = split_fields(line)
         if word[0] == '"' and (quoted := _QUOTED.match(line)):
             word, units = quoted[1], split_fields(line[quoted.end() :])
-        elif tabs_end_words and " " in (head := line.strip().partition("\t"))[0] and head[2]:
+        elif tabs_end_words and " " in (head := line.partition("\t"))[0] and head[2]:
             parts = split_fields(head[0])
             if len(parts) > 1 and not _NUMBER.fullmatch(parts[1]) and parts[1][0] != "[":
                 word, units = " ".join(parts), split_fields(head[2])

@@ -15,6 +15,7 @@ from scarfpy.data.types import PathLike
 from scarfpy.errors import ScarfError, naming, unwritable
 
 STANDARD_OUTPUT = "standard output"
+_NOT_IN_NAMES = frozenset('/\0\\:*?"<>|' if os.name == "nt" else "/\0")
 
 
 class _NamedFile(io.FileIO):
@@ -101,7 +102,7 @@ def write_folder(folder: Path) -> Iterator[Path]:
 def file_of(id: str, suffix: str, folder: Path) -> Path | None:
     """An utterance's own file, whatever the locale; None if the id cannot name a visible one."""
     name = f"{id}{suffix}".encode(errors="replace")
-    if not id or id[0] == "." or {"/", "\0"} & set(id) or len(name) >= 240:
+    if not id or id[0] == "." or _NOT_IN_NAMES & set(id) or len(name) >= 240:
         return None
     return folder / os.fsdecode(name)
 
