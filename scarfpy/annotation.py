@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
-from scarfpy.crf.search.batch import look_ahead
+from scarfpy.crf.search.feed import look_ahead
 from scarfpy.data.lattice import Lattice
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.types import Array

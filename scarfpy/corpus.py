@@ -27,6 +27,7 @@ from scarfpy.formats.annotations import join_annotations, read_annotations
 from scarfpy.formats.common.index import ById
 from scarfpy.formats.common.times import check_frame_shift
 from scarfpy.formats.lattices.entries import Options
+from scarfpy.formats.lattices.parts import Folder, cut_folder
 from scarfpy.formats.lattices.reading import find_lattices, read_lattices
 from scarfpy.formats.lattices.store import index_lattices
 from scarfpy.formats.terms import read_terms
@@ -41,6 +42,8 @@ Streams = PathLike | Mapping[str, Stream]
 LATTICES = "lattices"
 """The name of `lattices` among the systems."""
 _DOUBTED = 20  # lattices whose labels are searched for other tools' pauses
+_ALL = "utterances"  # in a tally
+_OnProblem = Callable[[ScarfError], None] | None
 
 
 @dataclass
@@ -138,6 +141,7 @@ class Corpus:
         ]
         self._sides = [side for side in sides if side.source is not None]
         self._warned: set[str] = set()
+        self._n_read = 0
 
     @property
     def reading(self) -> Reading:
@@ -176,6 +180,9 @@ class Corpus:
             lattices = read_lattices(
                 lattices, format=self.format, on_error=on_error, **self._options()
             )
+        return self._bare(lattices)
+
+    def _bare(self, lattices: Iterable[Lattice]) -> Iterator[Utterance]:
         if self.fold_case:
             lattices = (fold_lattice(lattice, self.non_words) for lattice in lattices)
         return map(Utterance, lattices)
@@ -183,7 +190,7 @@ class Corpus:
     def __iter__(self) -> Iterator[Utterance]:
         return self.survey(None)
 
-    def survey(self, on_problem: Callable[[ScarfError], None] | None) -> Iterator[Utterance]:
+    def survey(self, on_problem: _OnProblem) -> Iterator[Utterance]:
         """Iterate, handing every error to `on_problem` and going on without the part at fault."""
         sides = []
         for side in self._sides:
@@ -194,21 +201,44 @@ class Corpus:
                 if on_problem is None:
                     raise
                 on_problem(error)
-        return self._join(sides, on_problem)
+        return self._whole(sides, on_problem)
+
+    def in_parts(self, size: int) -> "_Parts | None":
+        """For `train` and `decode`. Forks read only files: a user's objects may not bear it."""
+        plain = (isinstance(s.source, str | OsPath) and s.role != "numerators" for s in self._sides)
+        if self.systems or callable(self.normalize) or not all(plain):
+            return None
+        if type(self) is not Corpus or not isinstance(self.lattices, str | OsPath):
+            return None
+        for side in self._sides:
+            side.open()
+        folder = cut_folder(self.lattices, size, self.format, Options(**self._options()))
+        return folder and _Parts(self, folder)
 
     def _options(self) -> dict[str, Any]:
         return {"words": self.words, "slf_times": self.slf_times, "frame_shift": self.frame_shift}
 
-    def _join(
-        self, sides: list[_Side], on_problem: Callable[[ScarfError], None] | None
-    ) -> Iterator[Utterance]:
+    def _whole(self, sides: list[_Side], on_problem: _OnProblem) -> Iterator[Utterance]:
         tally: Counter[str] = Counter()
-        total, on_error = 0, on_problem or self.on_error
-        for candidates in self._candidates(on_error):
-            total, lattice = total + 1, candidates.lattice
+        on_error = on_problem or self.on_error
+        yield from self._join(self._candidates(on_error), sides, tally, on_error, on_problem)
+        self._sum_up(tally)
+
+    def _join(
+        self,
+        everything: Iterable[Utterance],
+        sides: list[_Side],
+        tally: Counter[str],
+        on_error: OnError,
+        on_problem: _OnProblem = None,
+    ) -> Iterator[Utterance]:
+        for candidates in everything:
+            lattice = candidates.lattice
+            tally[_ALL] += 1
+            self._n_read += 1
             parts: dict[str, Any] = {"lattice": lattice, "sources": candidates.sources}
             parts["streams"] = {}
-            if total <= _DOUBTED and (
+            if self._n_read <= _DOUBTED and (
                 doubt := doubt_labels(lattice.words, self.non_words, "the lattices")
             ):
                 self._warn("doubt", doubt)
@@ -232,6 +262,9 @@ class Corpus:
                 if marker := self._marker:
                     utterance = replace(utterance, lattice=marker.mark(utterance.lattice))
                 yield utterance
+
+    def _sum_up(self, tally: Counter[str]) -> None:
+        total = tally.pop(_ALL, 0)
         for kind, count in tally.items():
             if count > 1:
                 self._warn(f"total {kind}", f"in all, {count} of {total} utterances {kind}")
@@ -317,3 +350,33 @@ class Corpus:
         if kind not in self._warned:
             self._warned.add(kind)
             log.warning("%s", message)
+
+
+class _Parts:
+    """See `scarfpy.data.reading.Parts`."""
+
+    def __init__(self, corpus: Corpus, folder: Folder) -> None:
+        self._corpus, self._folder, self.count = corpus, folder, len(folder.parts)
+        self._tally: Counter[str] = Counter()
+
+    def _read(self, number: int, tally: Counter[str], on_error: OnError) -> Iterator[Utterance]:
+        corpus, lattices = self._corpus, self._folder.read(number, on_error)
+        return corpus._join(corpus._bare(lattices), corpus._sides, tally, on_error)
+
+    def read(self, number: int) -> Iterator[Utterance]:
+        return self._read(number, self._tally, self._corpus.on_error)
+
+    def try_out(self, number: int) -> tuple[list[Utterance], tuple[list[str], Counter[str]]]:
+        tally: Counter[str] = Counter()
+        utterances = list(self._read(number, tally, None))
+        return utterances, ([utterance.id for utterance in utterances], tally)
+
+    def accept(self, notes: tuple[list[str], Counter[str]]) -> bool:
+        ids, tally = notes
+        if is_new := self._folder.ids.isdisjoint(ids):
+            self._folder.ids.update(ids)
+            self._tally += tally
+        return is_new
+
+    def finish(self) -> None:
+        self._corpus._sum_up(self._tally)

@@ -5,6 +5,8 @@ import re
 import string
 from collections import Counter, defaultdict
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping
+from functools import partial
+from typing import NamedTuple
 
 from scarfpy.checks.overlap import Overlap, some
 from scarfpy.checks.times import ends_early, is_pause
@@ -29,6 +31,15 @@ _UNIT_SLIPS: dict[str, Callable[[str], str]] = {
 }
 
 
+class Counts(NamedTuple):
+    """What some utterances add to the evidence."""
+
+    overlaps: list[Overlap]
+    units: Mapping[str, Counter[str]]
+    short: Mapping[str, tuple[int, str]]
+    totals: tuple[int, int, int]
+
+
 def checked(
     utterances: Iterable[Utterance],
     *,
@@ -43,30 +54,64 @@ def checked(
     A mistake in the inputs as a whole raises ScarfError before the first utterance is yielded,
     unless `on_problem` takes it. A later utterance in the wrong case goes to `on_error`.
     """
-    evidence = _Evidence(lm, lexicons or {}, non_words)
-    rest, held, arcs = iter(utterances), [], 0
-    for utterance in rest:
-        evidence.add(utterance)
-        held.append(utterance)
-        arcs += utterance.lattice.n_arcs
-        if len(held) == LOOK_AHEAD or arcs > _LOOK_AHEAD_ARCS:
-            break
-    problems = [ScarfError(message) for message in evidence.errors()]
-    if problems and on_problem is None:
-        raise ScarfError("\n".join(map(str, problems)))
-    for problem in problems:
-        on_problem(problem)  # type: ignore[misc]
-    evidence.warn()
-    while held:
-        yield held.pop(0)
-    for utterance in rest:
-        slip = evidence.add(utterance)
-        if slip and not problems:
-            report(UtteranceError(utterance.id, slip), on_problem or on_error)
-        else:
-            yield utterance
-    evidence.warn()
-    evidence.count_unpronounced()
+    checker = Checker(lm, lexicons or {}, non_words, on_error, on_problem)
+    yield from checker.from_the_start(utterances)
+    checker.finish()
+
+
+class Checker:
+    """The steps of `checked`, for a corpus of which other processes read some parts."""
+
+    def __init__(
+        self,
+        lm: NgramModel | None,
+        lexicons: Mapping[str, Lexicon],
+        non_words: NonWords,
+        on_error: OnError,
+        on_problem: Callable[[ScarfError], None] | None = None,
+    ) -> None:
+        self._blank = partial(_Evidence, lm, lexicons, non_words)
+        self._evidence, self._on_error, self._on_problem = self._blank(), on_error, on_problem
+        self._ruined = False
+
+    def from_the_start(self, utterances: Iterable[Utterance]) -> Iterator[Utterance]:
+        rest, held, arcs = iter(utterances), [], 0
+        for utterance in rest:
+            self._evidence.add(utterance)
+            held.append(utterance)
+            arcs += utterance.lattice.n_arcs
+            if len(held) == LOOK_AHEAD or arcs > _LOOK_AHEAD_ARCS:
+                break
+        problems = [ScarfError(message) for message in self._evidence.errors()]
+        if problems and self._on_problem is None:
+            raise ScarfError("\n".join(map(str, problems)))
+        for problem in problems:
+            self._on_problem(problem)  # type: ignore[misc]
+        self._ruined = bool(problems)
+        self._evidence.warn()
+        while held:
+            yield held.pop(0)
+        yield from self.later(rest)
+
+    def later(self, utterances: Iterable[Utterance]) -> Iterator[Utterance]:
+        for utterance in utterances:
+            slip = self._evidence.add(utterance)
+            if slip and not self._ruined:
+                report(UtteranceError(utterance.id, slip), self._on_problem or self._on_error)
+            else:
+                yield utterance
+
+    def try_out(self, utterances: Iterable[Utterance]) -> Counts | None:
+        """What `accept` takes in place of `later`, unless some utterance has a mistake."""
+        evidence = self._blank()
+        return None if any(map(evidence.add, utterances)) else evidence.counts()
+
+    def accept(self, counts: Counts) -> None:
+        self._evidence.merge(counts)
+
+    def finish(self) -> None:
+        self._evidence.warn()
+        self._evidence.count_unpronounced()
 
 
 class _Evidence:
@@ -115,6 +160,22 @@ class _Evidence:
                 count, example = self.short.get(what, (0, f"in {utterance.id} {where}"))
                 self.short[what] = (count + 1, example)
         return next(filter(None, slips), None)
+
+    def counts(self) -> Counts:
+        totals = self.count, self.empty_texts, self.empty_baselines
+        return Counts(self.overlaps, self.units, self.short, totals)
+
+    def merge(self, later: Counts) -> None:
+        for overlap, more in zip(self.overlaps, later.overlaps, strict=True):
+            overlap.merge(more)
+        for name, units in later.units.items():
+            self.units[name].update(units)
+        for what, (count, example) in later.short.items():
+            before, example = self.short.get(what, (0, example))
+            self.short[what] = (before + count, example)
+        self.count += later.totals[0]
+        self.empty_texts += later.totals[1]
+        self.empty_baselines += later.totals[2]
 
     def errors(self) -> Iterator[str]:
         yield from filter(None, (overlap.error() for overlap in self.overlaps))

@@ -47,6 +47,14 @@ class Overlap:
         self.recased += recased
         return self.case_message() if recased > max(4 * known, 2) else None
 
+    def merge(self, later: "Overlap") -> None:
+        self.total += later.total
+        self.known += later.known
+        self.recased += later.recased
+        self.punctuated += later.punctuated
+        self.case_example = later.case_example or self.case_example
+        self.unknown |= later.unknown
+
     @property
     def in_wrong_case(self) -> bool:
         return self.recased > self.known

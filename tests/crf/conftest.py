@@ -2,14 +2,13 @@ import pytest
 from enumeration import Problem
 
 import scarfpy
+from scarfpy.checks.inputs import Checker
 
 
 @pytest.fixture
 def problem(tmp_path, monkeypatch):
     """Makes random problems. They are nonsense on purpose, so the input checks are off."""
-    monkeypatch.setattr(
-        "scarfpy.crf.search.batch.checked", lambda utterances, **_: iter(utterances)
-    )
+    monkeypatch.setattr(Checker, "from_the_start", lambda _, utterances: iter(utterances))
     return lambda seed, **options: Problem(seed, tmp_path, **options)
 
 

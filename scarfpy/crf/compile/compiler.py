@@ -36,14 +36,17 @@ def size_of(utterance: Utterance) -> int:
     return utterance.lattice.n_arcs * (1 + len(utterance.lattice.annotations))
 
 
+def is_full(batch: Sequence[Utterance]) -> bool:
+    return len(batch) == SHARD_SIZE or sum(map(size_of, batch)) >= SHARD_VALUES
+
+
 def in_shards(utterances: Iterable[Utterance]) -> Iterator[list[Utterance]]:
-    batch, values = [], 0
+    batch = []
     for utterance in utterances:
         batch.append(utterance)
-        values += size_of(utterance)
-        if len(batch) == SHARD_SIZE or values >= SHARD_VALUES:
+        if is_full(batch):
             yield batch
-            batch, values = [], 0
+            batch = []
     if batch:
         yield batch
 

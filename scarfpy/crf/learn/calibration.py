@@ -1,6 +1,6 @@
 """Fitting the map from word posteriors to confidences."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -21,14 +21,10 @@ from scarfpy.errors import UtteranceError
 _UTTERANCES, _ARCS = 200, 500_000
 
 
-def keep_some(utterances: Iterable[Utterance], kept: list[Utterance]) -> Iterator[Utterance]:
-    """Pass utterances on, putting the first few in `kept`."""
-    arcs = 0
-    for utterance in utterances:
-        if len(kept) < _UTTERANCES and arcs < _ARCS:
-            kept.append(utterance)
-            arcs += utterance.lattice.n_arcs
-        yield utterance
+def keep_some(kept: list[Utterance], utterance: Utterance) -> bool:
+    """Add one, and say whether they are now enough."""
+    kept.append(utterance)
+    return len(kept) >= _UTTERANCES or sum(each.lattice.n_arcs for each in kept) >= _ARCS
 
 
 def calibrate(

@@ -4,6 +4,7 @@ import inspect
 import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any, Concatenate, ParamSpec
 
 from scarfpy.crf.compile.graph import Grammar
@@ -14,10 +15,11 @@ from scarfpy.crf.learn.settings import Settings
 from scarfpy.crf.learn.stages import Plan, Trainer, require_checkpoint
 from scarfpy.crf.learn.training_set import Compiled
 from scarfpy.crf.model import Model, ModelSettings
-from scarfpy.crf.parallel.start import start_workers
+from scarfpy.crf.parallel.start import has_several_cores, start_workers
 from scarfpy.crf.rescore.passes import train_twice
-from scarfpy.crf.search.batch import decode, look_ahead
+from scarfpy.crf.search.batch import decode
 from scarfpy.crf.search.decoder import Decoder
+from scarfpy.crf.search.feed import Feed
 from scarfpy.crf.weights import checked_weights
 from scarfpy.data.reading import Reading, reading_of
 from scarfpy.data.utterance import Utterance
@@ -70,17 +72,19 @@ def train(utterances: Iterable[Utterance], **keywords: Any) -> Model:
         utterances = list(utterances) if isinstance(utterances, Iterator) else utterances
         folds = FoldLms.estimate(utterances, settings.cross_fit_lm, non_words)
         lms[OWN_LM] = folds.whole
-    sample, everything = look_ahead(utterances, lms, lexicons, non_words, on_error)
-    recipe = choose_recipe(settings, sample, lms, non_words)
+    divide = has_several_cores(settings.threads, settings.scheduler)
+    feed = Feed(utterances, lms, lexicons, non_words, on_error, divide and folds is None)
+    recipe = choose_recipe(settings, feed.sample, lms, non_words)
 
     kept: list[Utterance] = []  # a few, held out if possible, for calibrating confidences
     with start_workers(settings.threads, settings.scheduler) as workers:
         if settings.dev is None:
-            everything = keep_some(everything, kept)
-        data, held_out = Compiled(workers, recipe.compiler, everything, on_error, folds), None
+            feed.watcher = partial(keep_some, kept)
+        data, held_out = Compiled(workers, recipe.compiler, feed, on_error, folds), None
         _report(data, recipe.compiler.numerator)
         if settings.dev is not None:
-            dev = keep_some(look_ahead(settings.dev, lms, lexicons, non_words, on_error)[1], kept)
+            dev = Feed(settings.dev, lms, lexicons, non_words, on_error, divide)
+            dev.watcher = partial(keep_some, kept)
             plain = replace(recipe.compiler, numerator=None, risk=None)
             held_out = Compiled(workers, plain, dev, on_error)
             if not held_out.used:

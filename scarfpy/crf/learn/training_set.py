@@ -3,18 +3,19 @@
 import hashlib
 import logging
 import math
-from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections import Counter, deque
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from scarfpy.crf.compile.compiler import Compiler, Summary, in_shards
+from scarfpy.crf.compile.compiler import Compiler, Draft, Summary, in_shards
 from scarfpy.crf.compile.shard import Shard
 from scarfpy.crf.learn.cross_fit import ByFold, FoldLms
 from scarfpy.crf.objectives import count_errors, evaluate
 from scarfpy.crf.parallel.workers import Sparse, Workers
+from scarfpy.crf.search.feed import Feed
 from scarfpy.crf.weights import Layout, Mixture
 from scarfpy.data.types import Array, PathLike
 from scarfpy.data.utterance import Utterance
@@ -87,12 +88,23 @@ class Compiled:
         self._names: set[str] = set()
         self._spreads: dict[str, list[float]] = {}
         self._extremes: dict[str, float] = {}
-        utterances = progress(utterances, "compiling")
-        draft, batches = compiler.draft, in_shards(utterances)
-        if folds is not None:
-            draft, batches = ByFold(compiler, folds).draft, folds.batches(utterances)
+        draft = compiler.draft if folds is None else ByFold(compiler, folds).draft
         forked = partial(draft, hand_over=True) if compiler.may_fork else None
-        self.held = workers.hold(draft, batches, self._add, forked)
+        if isinstance(utterances, Feed) and utterances.is_divided and folds is None:
+            drafts = utterances.through(workers, draft, forked, same_batches=True)
+            deque(progress(self._hold(drafts), "compiling"), maxlen=0)
+        else:
+            cut = in_shards if folds is None else folds.batches
+            batches = cut(progress(utterances, "compiling"))
+            self.held = workers.hold(draft, batches, self._add, forked)
+
+    def _hold(self, drafts: Iterable[Draft]) -> Iterator[int]:
+        """Yields once for each utterance."""
+        self.held = []
+        for shard, summary in drafts:
+            self.held.append(shard)
+            self._add(summary)
+            yield from range(summary.used)
 
     def _add(self, summary: Summary) -> None:
         for failure in summary.failures:

@@ -7,7 +7,7 @@ scheduler remembers how it was made, so a lost worker's parcels are simply compi
 import logging
 import uuid
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import suppress
 from typing import Any, TypeVar
 
@@ -130,9 +130,9 @@ class Cluster:
 
     def stream(
         self, job: Callable[[T], R], items: Iterable[T], forked: object = None
-    ) -> Iterator[R]:
+    ) -> Generator[R, None, None]:
         shared = self._share(job)
-        return self._in_order(self._submit(_apply, shared, _Box(item)) for item in items)
+        yield from self._in_order(self._submit(_apply, shared, _Box(item)) for item in items)
 
     def hold(
         self,

@@ -32,11 +32,21 @@ class _Kept(logging.Handler):
         self.records.append(record)
 
 
-def start_forks(job: Callable[[Any], Any], count: int) -> Executor | None:
-    """None where forking is unsafe: off Linux, or beside threads that may hold any lock."""
+def unsay() -> bool:
+    """In a fork: take back the messages of this item so far, and say if there were any."""
+    said, _Kept.records = _Kept.records, []
+    return bool(said)
+
+
+def can_fork() -> bool:
+    """Forking is unsafe off Linux, and beside threads that may hold any lock."""
     others = (t for t in threading.enumerate() if t is not threading.current_thread())
     known = (t.name.startswith(THREAD_NAME) or type(t).__name__ == "TMonitor" for t in others)
-    if sys.platform != "linux" or not all(known):  # TMonitor is the progress bar's
+    return sys.platform == "linux" and all(known)  # TMonitor is the progress bar's
+
+
+def start_forks(job: Callable[[Any], Any], count: int) -> Executor | None:
+    if not can_fork():
         return None
     import multiprocessing
     from concurrent.futures import ProcessPoolExecutor
@@ -92,4 +102,5 @@ def _end_with_parent() -> None:
 
 def _run(item: Any) -> tuple[Any, list[logging.LogRecord]]:
     _Kept.records = []
-    return _job(item), _Kept.records
+    result = _job(item)
+    return result, _Kept.records

@@ -1,7 +1,7 @@
 """Sharing shards among the cores of this machine."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import chain, islice
 from typing import Any, TypeVar
@@ -41,7 +41,7 @@ class Threads:
 
     def stream(
         self, job: Callable[[T], R], items: Iterable[T], forked: Callable[[T], Any] | None = None
-    ) -> Iterator[R]:
+    ) -> Generator[R, None, None]:
         rest = iter(items)
         first = list(islice(rest, max(self.count, FEWEST_TO_FORK) if self.count > 1 else 0))
         count, pool = min(self.count, len(first)), None

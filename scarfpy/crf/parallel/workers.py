@@ -5,7 +5,7 @@ identical for any number of threads and on a cluster.
 """
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Executor, Future
 from itertools import islice
 from typing import Any, Protocol, TypeVar
@@ -29,7 +29,7 @@ class Workers(Protocol):
 
     def stream(
         self, job: Callable[[T], R], items: Iterable[T], forked: Callable[[T], Any] | None = None
-    ) -> Iterator[R]:
+    ) -> Generator[R, None, None]:
         """The results in order, with only a few items under way at once.
 
         `forked` may run in place of `job`, in another process of this machine.

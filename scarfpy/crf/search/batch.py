@@ -2,23 +2,21 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, islice
+from itertools import chain
 
-from scarfpy.checks.inputs import checked
-from scarfpy.crf.compile.compiler import in_shards, size_of
 from scarfpy.crf.compile.graph import MAX_ARCS, Grammar
 from scarfpy.crf.model import Model
-from scarfpy.crf.parallel.start import start_workers
+from scarfpy.crf.parallel.start import has_several_cores, start_workers
 from scarfpy.crf.rescore.candidates import Scorer
 from scarfpy.crf.rescore.passes import decode_twice, has_second_pass
 from scarfpy.crf.search.decoder import (
-    SAMPLE_SIZE,
     Decoder,
     Pruner,
     Pruning,
     Request,
     warn_of_unknown_names,
 )
+from scarfpy.crf.search.feed import Feed
 from scarfpy.crf.search.matching import as_trained, or_untrained, with_terms
 from scarfpy.crf.weights import checked_weights, override
 from scarfpy.data.hypothesis import Hypothesis
@@ -32,8 +30,6 @@ from scarfpy.errors import OnError, ScarfError, UtteranceError, report
 from scarfpy.features.protocol import Generator
 from scarfpy.progress import progress
 
-_SAMPLE_VALUES = 2**23  # about 70 MB
-
 
 def as_model(model: Model | Mapping[str, float], changes: Mapping[str, float] | None) -> Model:
     if not isinstance(model, Model | Mapping):
@@ -46,26 +42,6 @@ def as_model(model: Model | Mapping[str, float], changes: Mapping[str, float] | 
             "there are no weights; give a MODEL, --weights FILE or --weight NAME=VALUE"
         )
     return model
-
-
-def look_ahead(
-    items: Iterable[Utterance | Lattice],
-    lms: Mapping[str, NgramModel],
-    lexicons: Mapping[str, Lexicon],
-    non_words: NonWords,
-    on_error: OnError,
-) -> tuple[list[Utterance], Iterator[Utterance]]:
-    """The first few utterances, and then all of them, checked for mistakes on the way."""
-    utterances = (Utterance(item) if isinstance(item, Lattice) else item for item in items)
-    lm = lms.get("lm")
-    rest = checked(utterances, lm=lm, lexicons=lexicons, non_words=non_words, on_error=on_error)
-    sample, values = [], 0
-    for utterance in islice(rest, SAMPLE_SIZE):
-        sample.append(utterance)
-        values += size_of(utterance)
-        if values >= _SAMPLE_VALUES:
-            break
-    return sample, chain(sample, rest)
 
 
 @dataclass(frozen=True)
@@ -133,8 +109,9 @@ def decode(
     lms, pruning = Grammar.name_lms(lm, extra_lms), Pruning(beam, min_posterior)
     request = Request(nbest, confidences, consensus, network, posteriors, expand, gradient, arcs)
     non_words = model.non_words if non_words is None else non_words
-    sample, everything = look_ahead(utterances, lms, lexicons or {}, non_words, on_error)
-    if not sample:
+    divide = has_several_cores(threads, scheduler)
+    feed = Feed(utterances, lms, lexicons or {}, non_words, on_error, divide)
+    if not (sample := feed.sample):
         return
     if gradient and all(utterance.text is None for utterance in sample):
         raise ScarfError("a gradient needs the transcripts; give --text")
@@ -146,9 +123,7 @@ def decode(
         raise ScarfError("a sentence mixture's score is no sum over arcs; leave out --expand")
     job = _Job(decoder, decoder.prune(pruning), request)
     with start_workers(threads, scheduler) as workers:
-        batches = workers.stream(
-            job, in_shards(everything), job if decoder.compiler.may_fork else None
-        )
+        batches = feed.through(workers, job, job if decoder.compiler.may_fork else None)
         for result in progress(chain.from_iterable(batches), "decoding"):
             if isinstance(result, UtteranceError):
                 report(result, on_error)

@@ -10,8 +10,9 @@ from scarfpy.crf.compile import numerators
 from scarfpy.crf.compile.graph import Grammar, Graph
 from scarfpy.crf.compile.table import matrix_of
 from scarfpy.crf.model import Model
-from scarfpy.crf.search.batch import as_model, look_ahead
+from scarfpy.crf.search.batch import as_model
 from scarfpy.crf.search.decoder import Decoder
+from scarfpy.crf.search.feed import look_ahead
 from scarfpy.crf.search.scored import Scored
 from scarfpy.data.lexicon import Lexicon
 from scarfpy.data.ngram import NgramModel

@@ -56,8 +56,11 @@ def read_lattices(
     node's time is the "start" or the "end" of its word. A lattice that is unusable, or whose id
     came before, goes to `on_error`.
     """
-    options = Options(words, slf_times, frame_shift)
-    for batch in _batches(find_lattices(path, format, options)):
+    yield from built(find_lattices(path, format, Options(words, slf_times, frame_shift)), on_error)
+
+
+def built(everything: Iterator[Found], on_error: OnError) -> Iterator[Lattice]:
+    for batch in _batches(everything):
         for result in [found.build() for found in batch]:
             if isinstance(result, UtteranceError):
                 report(result, on_error)
@@ -79,11 +82,21 @@ def _batches(everything: Iterator[Found]) -> Iterator[list[Found]]:
 
 def find_lattices(path: PathLike, format: str | None, options: Options) -> Iterator[Found]:
     """Every entry under a path, parsed but not yet built."""
+    check_format(format)
+    yield from surveyed(_read_path(path, format, options), set(), path, options)
+
+
+def check_format(format: str | None) -> None:
     if format is not None and format not in read_formats():
         raise ScarfError(f"unknown lattice format {format!r}; use {', '.join(read_formats())}")
-    seen: set[str] = set()
+
+
+def surveyed(
+    everything: Iterator[Found], seen: set[str], path: PathLike, options: Options
+) -> Iterator[Found]:
+    """With repeated ids broken, and a word about flags that had no effect."""
     kinds: set[str] = set()
-    for found in _salvage(path, _read_path(path, format, options)):
+    for found in _salvage(path, everything):
         if found.id in seen:
             fault = Fault("an earlier lattice has the same id; rename or remove one of them")
             found = found._replace(entry=broken(found.id, fault))
@@ -108,14 +121,14 @@ def _read_path(path: PathLike, format: str | None, options: Options) -> Iterator
         if asked and (entries := kind.read_folder(path, options)) is not None:  # type: ignore[misc]
             return (Found(e.id or lattice_files.file_id(path), path, kind.name, e) for e in entries)
     if (files := lattice_files.members(path)) is not None:
-        return _read_files(path, files, format, options)
+        return read_files(path, files, Names(path, format, options), format, options)
     return _read_file(path, format, options, None)
 
 
-def _read_files(
-    path: PathLike, files: Iterator[PathLike], format: str | None, options: Options
+def read_files(
+    path: PathLike, files: Iterator[PathLike], names: Names, format: str | None, options: Options
 ) -> Iterator[Found]:
-    skipped, n_read, names = [], 0, Names(path, format, options)
+    skipped, n_read = [], 0
     for file in files:
         try:
             yield from _salvage(file, _read_file(file, format, options, names))
