@@ -3,14 +3,14 @@
 Those named `vote_...` treat all systems alike, so their weights suit any set of systems.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations
 
 import numpy as np
 
 from scarfpy.combine.ballot import NONE, Ballot, dissent_rates, trust
 from scarfpy.data.types import Array
-from scarfpy.features.names import VOTED_WORD
+from scarfpy.features.names import LEANINGS, VOTED_WORD
 
 Columns = Iterator[tuple[str, Array]]
 
@@ -27,6 +27,7 @@ def judge(ballot: Ballot, names: Sequence[str]) -> dict[str, Array]:
             *_tallies(ballot, weights),
             *_records(ballot, names),
             *_shapes(ballot),
+            *_leanings(ballot, names, weights),
             *_echoes(ballot),
         ]
     )
@@ -80,6 +81,10 @@ def _tallies(ballot: Ballot, weights: Array) -> Columns:
     yield "vote_none", share * (ballot.word == NONE)
     yield "vote_one", count == 1
     yield "vote_two", count == 2
+    spread = np.log(np.bincount(ballot.slot))[ballot.slot]
+    yield "vote_leads", ballot.word == ballot.leading[ballot.slot]
+    yield "vote_spread", share * spread
+    yield "vote_spread_none", (ballot.word == NONE) * spread
 
 
 def _records(ballot: Ballot, names: Sequence[str]) -> Columns:
@@ -109,12 +114,33 @@ def _records(ballot: Ballot, names: Sequence[str]) -> Columns:
 
 
 def _shapes(ballot: Ballot) -> Columns:
-    words, word = ballot.slots.vocabulary.words, ballot.word
-    yield "vote_letters", np.log1p([*map(len, words), 0])[word]
-    yield (
-        "vote_digits",
-        np.array([*(not w.isalpha() and w != w.strip("0123456789") for w in words), 0])[word],
-    )
+    yield "vote_letters", np.log1p(_by_word(ballot, len))
+    yield "vote_digits", _by_word(ballot, _has_digits)
+    yield "vote_long_number", _by_word(ballot, lambda word: word.isdigit() and len(word) > 4)
+    yield "vote_one_letter", _by_word(ballot, lambda word: word.isalpha() and len(word) == 1)
+
+
+def _by_word(ballot: Ballot, measure: Callable[[str], float]) -> Array:
+    return np.array([*map(measure, ballot.slots.vocabulary.words), 0])[ballot.word]
+
+
+def _has_digits(word: str) -> bool:
+    return word != word.strip("0123456789")
+
+
+def _leanings(ballot: Ballot, names: Sequence[str], weights: Array) -> Columns:
+    """Each system's vote in the kinds of dispute in which systems differ most."""
+    slot, is_word, count = ballot.slot, ballot.word != NONE, ballot.votes.sum(axis=1)
+    disputed = np.bincount(slot)[slot] > 1
+    kinds = {
+        "alone": (count == 1) & is_word,
+        "alone_none": (count == 1) & ~is_word,
+        "adds": is_word * np.bincount(slot, ~is_word * (ballot.votes @ weights))[slot],
+        "digits": _by_word(ballot, _has_digits),
+    }
+    for kind in LEANINGS:
+        for name, votes in zip(names, ballot.votes.T, strict=True):
+            yield f"{kind}:{name}", votes * disputed * kinds[kind]
 
 
 def _echoes(ballot: Ballot) -> Columns:

@@ -16,6 +16,7 @@ _LOCAL_LM_KINDS = ("lm.arc:", "lm.backoff:")
 LOCAL_LM = "lm.local"
 BIAS = "<bias>"
 TRUST, VOTED_WORD = "vote_trust", "vote_word"
+LEANINGS = ("alone", "alone_none", "adds", "digits")
 TERM = "term"
 OWN_LM = "text.lm"
 SECOND_PASS = "rescore/"
@@ -98,7 +99,8 @@ def order_of(units: str) -> int:
 
 def is_of_systems(name: str) -> bool:
     """Whether it is evidence from systems in slots, which is absent wherever it is all 0."""
-    return name.startswith(("vote_", "both:")) or system_of(name) is not None
+    shared = name.startswith(("vote_", "both:", *(f"{kind}:" for kind in LEANINGS)))
+    return shared or system_of(name) is not None
 
 
 def system_of(name: str) -> str | None:
