@@ -52,6 +52,8 @@ _PUBLIC = {
     "lm.mixing": ["mix_lms"],
     "neural.lm": ["NeuralLM"],
     "recognizer": ["recognize"],
+    "recognizer.whisper.batch": ["recognize_whisper"],
+    "recognizer.whisper.model": ["Whisper"],
     "sample": ["sample_folder"],
     "searching": ["search"],
 }

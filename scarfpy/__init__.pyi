@@ -42,6 +42,8 @@ from scarfpy.lm.estimate import train_lm as train_lm
 from scarfpy.lm.mixing import mix_lms as mix_lms
 from scarfpy.neural.lm import NeuralLM as NeuralLM
 from scarfpy.recognizer import recognize as recognize
+from scarfpy.recognizer.whisper.batch import recognize_whisper as recognize_whisper
+from scarfpy.recognizer.whisper.model import Whisper as Whisper
 from scarfpy.sample import sample_folder as sample_folder
 
 # The lazy exports of __init__.py, for type checkers. A test keeps the two in step.

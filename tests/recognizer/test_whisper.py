@@ -80,7 +80,7 @@ def test_other_texts_are_judged_by_their_words(whisper, no_encoder):
     wrong = ["that conference", "that conference is full of it", "fat confidence is fall", ""]
     scores = whisper.score(Audio(CLIP), right + wrong)
     assert scores[0] == scores[1] == scores[2] > max(scores[3:].max() + 2, -6)
-    assert whisper.score(Audio(CLIP), wrong[1:2])[0] == pytest.approx(scores[4], abs=1e-3)
+    assert whisper.score(CLIP, wrong[1:2])[0] == pytest.approx(scores[4], abs=1e-3)
 
 
 def test_the_command_resumes_and_guards_its_folder(cli, whisper_model, first_pass, no_encoder):
@@ -115,6 +115,16 @@ def test_the_command_resumes_and_guards_its_folder(cli, whisper_model, first_pas
 def test_wrong_calls_are_explained(cli, tmp_path, flags, message):
     assert message in cli("recognize", CLIP, "-o", tmp_path / "out", *flags, status=2).stderr
     assert not (tmp_path / "out").exists()
+
+
+def test_a_failed_conversion_is_explained_and_leaves_nothing(tmp_path, monkeypatch):
+    pytest.importorskip("transformers")
+    monkeypatch.setenv("SCARFPY_CACHE", str(tmp_path / "cache"))
+    (tmp_path / "model.safetensors").write_bytes(b"weights")
+    (tmp_path / "config.json").write_text('{"model_type": "gpt2"}')
+    with pytest.raises(ScarfError, match="cannot convert.*it is a gpt2 model"):
+        find_model(tmp_path)
+    assert not list((tmp_path / "cache/whisper").iterdir())
 
 
 def test_an_unknown_language_and_an_unreachable_hub(whisper_model, monkeypatch):

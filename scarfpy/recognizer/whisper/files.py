@@ -3,7 +3,10 @@
 import hashlib
 import logging
 import os
+import subprocess
+import sys
 import tempfile
+from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
@@ -88,25 +91,23 @@ def _convert(name: PathLike, source: Path, fingerprint: str) -> Path:
     folder = cache_folder() / "whisper" / fingerprint
     if (folder / _CONVERTED).exists():
         return folder
-    require("torch", "neural")
-    transformers = require("transformers", "neural")
-    from ctranslate2.converters import TransformersConverter
-
+    for module in ("torch", "transformers"):
+        if find_spec(module) is None:
+            require(module, "neural")
     log.info("converting %s for faster-whisper, into %s", name, folder)
     try:
-        config = transformers.AutoConfig.from_pretrained(source, trust_remote_code=False)
-        if config.model_type != "whisper":
-            raise ValueError(f"it is a {config.model_type} model")
         folder.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(".partial", ".", folder.parent) as scratch:
-            made = Path(scratch) / "model"
-            extras = [path.name for path in source.glob("preprocessor_config.json")]
-            TransformersConverter(str(source), copy_files=extras).convert(str(made))
-            tokenizer = transformers.AutoTokenizer.from_pretrained(source, trust_remote_code=False)
-            tokenizer.backend_tokenizer.save(str(made / "tokenizer.json"))
+            made, script = Path(scratch) / "model", Path(__file__).with_name("convert.py")
+            done = subprocess.run(
+                [sys.executable, "-P", script, source, made], capture_output=True, check=False
+            )
+            if done.returncode:
+                said = done.stdout.decode(errors="replace").strip().rpartition("\n")[2]
+                raise OSError(said or "the converter was ended, perhaps for lack of memory")
             if not folder.exists():
                 made.rename(folder)
-    except Exception as error:
+    except OSError as error:
         raise ScarfError(
             f"{name}: cannot convert it to {folder} ({error}); name a Whisper model, and set "
             "SCARFPY_CACHE to a folder with room for it"

@@ -122,11 +122,14 @@ class Whisper:
             pieces.append(Piece(start / SAMPLE_RATE, end / SAMPLE_RATE, candidates))
         return Heard(whole["text"], language, tuple(pieces))
 
-    def score(self, audio: Audio, texts: Sequence[str], language: str | None = None) -> Array:
+    def score(
+        self, audio: Audio | PathLike, texts: Sequence[str], language: str | None = None
+    ) -> Array:
         """The log probability of each text's words, however they are capitalised and punctuated.
 
         The audio may last 30 seconds. `language` defaults to the model's, else `listen`'s.
         """
+        audio = audio if isinstance(audio, Audio) else Audio(audio)
         language = language or self.language or self.listen(audio).language
         tree = Tree(self._decoder, self._encoding(audio, partial(hear, audio), None, True))
         prompt = self._tokens.prompt(language)
