@@ -44,8 +44,7 @@ def end_to_end(items, pause):
 
 
 def quick_experiment(width=16, epochs=20, **request):
-    """The default experiment with a far smaller network, and no general LM."""
-    request["files"] = {role: name for role, name in request["files"].items() if role != "lm"}
+    """The default experiment with a far smaller network and searches."""
     tables = tomllib.loads(default_experiment(**request))
     small = {"width": width, "layers": 1, "states": 30, "epochs": epochs}
     tables["detectors"]["acoustic"]["options"] |= small

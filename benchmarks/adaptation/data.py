@@ -1,5 +1,7 @@
 """Parts of a corpus's splits, as data folders."""
 
+import random
+
 import soundfile
 
 from scarfpy.formats.speakers import read_speakers
@@ -7,9 +9,17 @@ from scarfpy.formats.transcripts.reading import read_transcripts
 from scarfpy.frontends.audio import find_audio
 
 
-def every(split, step, folder):
-    """Every `step`th utterance, in the order of their ids."""
-    return _write(split, sorted(read_transcripts(split / "text"))[::step], folder)
+def every(split, step, most, folder):
+    """Every `step`th utterance in the order of their ids, until there are `most`."""
+    return _write(split, sorted(read_transcripts(split / "text"))[::step][:most], folder)
+
+
+def speakers_of(split, count, folder):
+    """Whole speakers, drawn at random. Fewer are always among more."""
+    speakers = read_speakers(split / "utt2spk")
+    names = sorted(set(speakers.values()))
+    random.Random(0).shuffle(names)
+    return _write(split, [id for id in sorted(speakers) if speakers[id] in names[:count]], folder)
 
 
 def minutes_of(split, minutes, folder):

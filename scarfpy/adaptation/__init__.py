@@ -1,1 +1,1 @@
-"""Adapting a recogniser that cannot be retrained: a ready-made experiment, and running it forward."""
+"""`adapt` and `transcribe`: a ready-made experiment, and running what it learned on new audio."""

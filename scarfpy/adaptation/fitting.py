@@ -65,8 +65,8 @@ def adapt(
 ) -> Adaptation:
     """Adapt Whisper, other `systems` or both to the recordings and transcripts in `data`.
 
-    The folder `output` is then a recogniser for `transcribe`. docs/guides/adapting.md describes the
-    other arguments under their flags' names. Calling it again does only what is left or has changed.
+    The folder `output` is then a recogniser for `transcribe`. docs/guides/adapting.md describes
+    the other arguments under their flags' names. A second call does only what is left or changed.
 
     A bad recording goes to `on_error`; without one it raises UtteranceError.
     """
@@ -184,8 +184,8 @@ def _warn_of_overlap(sets: list[list[Item]]) -> None:
         train, dev = ({Audio(item.audio).digest for item in items} for items in sets)
         if shared := len(train & dev):
             log.warning(
-                "%d held-out recording(s) are also fitted on, so the acoustic model will be trusted "
-                "too much and the gain overstated; give --dev other recordings",
+                "%d held-out recording(s) are also fitted on, so the acoustic model will be "
+                "trusted too much and the gain overstated; give --dev other recordings",
                 shared,
             )
 

@@ -132,7 +132,7 @@ def _parts(text: Transcript, piece: Array, count: int) -> list[Transcript]:
 def _divide_by_words(
     id: str, text: Transcript, rough: Sequence[Sequence[str]], spoken: Spoken
 ) -> list[Transcript]:
-    """Each token goes to the piece whose `rough` word it is aligned with, or with the one before."""
+    """Each token goes to the piece whose `rough` word it is aligned with, or follows the last."""
     parts = [(i, part) for i, token in enumerate(text.words) for part in split_unspaced(token)]
     words = [(k, word) for k, (_, part) in enumerate(parts) for word in spoken.alone(part)]
     place, equal = partners([word for _, word in words], [w for each in rough for w in each])

@@ -140,14 +140,15 @@ def name_items(items: Iterable[Item]) -> dict[str, Item]:
     for item in items:
         name = re.sub(r"^\.|[^\w.-]", "_", item.recording)[:60] or "_"
         name += f"-{round(100 * item.offset):07}" if item.offset else ""
-        name += f"-{len(named)}" if name.casefold() in taken else ""
+        while name.casefold() in taken:
+            name += f"-{len(named)}"
         named[name] = item
         taken.add(name.casefold())
     return named
 
 
 def write_split(folder: Path, items: Mapping[str, Item], systems: Iterable[str]) -> None:
-    """As `scarfpy run` reads it. The pieces of one recording are one speaker's, if none is named."""
+    """As `scarfpy run` reads it. One recording's pieces are one speaker's, if none is named."""
     tables: dict[str, list[str]] = {"wav.scp": [], "utt2spk": [], "text": []}
     tables |= {f"systems/{name}.jsonl": [] for name in systems}
     for id, item in items.items():

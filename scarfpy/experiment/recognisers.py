@@ -1,6 +1,5 @@
 """The pretrained models of an experiment, and what its systems offer for each utterance."""
 
-import json
 import os
 import shutil
 from collections.abc import Callable, Mapping, Sequence
@@ -21,6 +20,7 @@ from scarfpy.formats.common.output import file_of, write_bytes, write_text
 from scarfpy.formats.transcripts.reading import transcript_text
 from scarfpy.frontends.audio import Audio
 from scarfpy.progress import progress
+from scarfpy.recognizer.kept import Results
 
 if TYPE_CHECKING:
     from scarfpy.neural.lm import NeuralLM
@@ -36,7 +36,6 @@ class Recognisers:
     def __init__(self, splits: Splits, steps: Steps, threads: int | None) -> None:
         self.splits, self.steps, self.plan, self.threads = splits, steps, splits.plan, threads
         self._offers: dict[str, Mapping[str, Offers]] = {}
-        self._forced: dict[str, float] = {}
 
     @cached_property
     def whisper(self) -> "Whisper":
@@ -146,17 +145,22 @@ class Recognisers:
             if id not in found:
                 raise UtteranceError(id, "Whisper cannot score it, as it has no audio; add that")
             split, audio = found[id]
-            keys = {text: json.dumps([split, id, spoken, text]) for text in texts}
-            if new := [text for text in keys if keys[text] not in self._forced]:
-                written = new
-                if spoken:
-                    writer = self.writer(split, id)
-                    written = [" ".join(writer.words(text.split())) for text in new]
-                values = self.whisper.score(audio, written).tolist()
-                self._forced.update(zip(map(keys.get, new), values, strict=True))
-            return np.array([self._forced[keys[text]] for text in texts])
+            if spoken:
+                writer = self.writer(split, id)
+                texts = [" ".join(writer.words(text.split())) for text in texts]
+            return self._forced(audio, texts)
 
         return score
+
+    def _forced(self, audio: Audio, texts: Sequence[str]) -> Array:
+        """Kept, as each fold and stage asks about mostly the same texts."""
+        results = Results(self.splits.cache / "forced" / self.whisper.fingerprint, "Whisper scores")
+        recipe = [audio.digest, self.whisper.language]
+        known = results.get(recipe) or {}
+        if new := [text for text in dict.fromkeys(texts) if text not in known]:
+            known |= zip(new, self.whisper.score(audio, new).tolist(), strict=True)
+            results.put(recipe, known)
+        return np.array([known[text] for text in texts])
 
     def _audio(self, split: str, on_error: OnError) -> dict[str, Audio]:
         data = self.splits.dataset(split, on_error=on_error)

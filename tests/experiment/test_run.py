@@ -1,5 +1,7 @@
 import re
 import shutil
+import subprocess
+import sys
 
 import pytest
 from random_lm import flat_lm
@@ -108,6 +110,32 @@ def test_ready_made_streams_and_an_arpa_lm_are_used(run, tmp_path):
     assert "compile the LM" in result.stderr
 
 
+def test_a_work_folder_serves_one_run_at_a_time(run, tmp_path):
+    code = "import sys; from scarfpy.formats.common.lock import locked\n"
+    code += "with locked(sys.argv[1]): print(flush=True); sys.stdin.read()"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", code, tmp_path / "work"], **pipes) as other:
+        other.stdout.readline()
+        assert "another run is using this folder" in run("[train]", status=2).stderr
+        other.kill()
+    run("[train]\niterations = 1")
+
+
+def test_systems_are_combined_without_audio_and_cross_validated(run, tmp_path):
+    for split in ("train", "dev", "test"):
+        said = read_transcripts(tmp_path / "data" / split / "text")
+        shutil.rmtree(tmp_path / "data" / split / "lattices")
+        (tmp_path / "data" / split / "baseline.ctm").unlink()
+        for place, name in enumerate("abc"):  # each gets another word wrong
+            lines = ([id, *w[:place], f"{name}x,", *w[place + 1 :]] for id, w in said.items())
+            (tmp_path / "data" / split / name).write_text("\n".join(map(" ".join, lines)))
+    tables = "[data]\nnormalize = 'basic'\n[systems]\na = 'a'\nb = 'b'\nc = 'c'\n[lms.own]\n"
+    assert 'set train.on = "dev"' in run(tables, status=2).stderr
+    printed = run(tables + "[train]\non = 'dev'\nfolds = 2").stdout
+    assert re.search(r"^b +20.00 +20.00$", printed, re.M)
+    assert re.search(r"^final +0.00 +0.00$", printed, re.M)
+
+
 def test_mistakes_are_found_before_any_work(run, tmp_path):
     mistakes = {
         "[train": "not valid TOML",
@@ -126,6 +154,11 @@ def test_mistakes_are_found_before_any_work(run, tmp_path):
         DETECTOR + "[decode]\nconcensus = true": "did you mean consensus",
         DETECTOR + "[stages.a]\ndetectors = ['mpl']": "did you mean mlp",
         DETECTOR + "[stages.a]\ntrain.init = 'a'": "earlier stage",
+        "[whisper]\nbeams = 2": "needs a model",
+        "[detectors.encoder]\nwhisper = true": "needs a table [whisper]",
+        "[lms.a]\n[lms.b]\nmix = ['a']\nweights = [1, 2]": "one positive number for each",
+        "[detectors.duration]\n[lattices.a]\nsearch = ['duration']": "scores no frames",
+        DETECTOR + "[systems]\na = 'text'": "add a table [lattices.NAME]",
         DETECTOR + "[data]\nlm = 'absent'": "absent is in neither",
         DETECTOR + "[data.streams]\nphone = 'absent'": "no such file",
     }

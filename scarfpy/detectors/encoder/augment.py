@@ -22,7 +22,7 @@ def draw_batch(
     strength: float = 1.0,
     rows: Array | None = None,
 ) -> tuple[Array, Array]:
-    """As the tdnn's. Only the even frames have the encoder's values; the network reads no others."""
+    """As the tdnn's. Only the even frames have the encoder's values; the network reads no more."""
     log_mels, drawn = augment.draw_batch(features[:, :BANDS], count, random, strength, rows)
     frames = features[drawn[:, ::2], BANDS:].astype(np.float32)
     _, length, width = frames.shape
