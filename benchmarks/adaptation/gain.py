@@ -18,7 +18,7 @@ import tomli_w
 import scarfpy
 from benchmarks.adaptation import data
 from benchmarks.common import corpus, parser_for, print_table, run_script
-from scarfpy.detectors.core.proposing import SETTINGS
+from scarfpy.ctc.settings import HYBRID
 from scarfpy.formats.speakers import read_speakers
 from scarfpy.frontends.audio import find_audio
 from scarfpy.text.normalizer import Normalizer
@@ -63,7 +63,7 @@ def alone(work):
     """The best paths of the acoustic model's own search."""
     lattices = scarfpy.read_lattices(work / "test/batch-1/lattices/joined/test.acoustic.scarf")
     lm = scarfpy.read_lm(work / "adapted/lms/mixed.bin")
-    weights = {"am": 1, "lm": SETTINGS["lm_weight"]}
+    weights = {"am": 1, "lm": HYBRID["lm_weight"]}
     return {found.id: found.words for found in scarfpy.decode(weights, lattices, lm=lm, threads=1)}
 
 
