@@ -5,9 +5,11 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property, partial
-from itertools import chain, islice
+from itertools import chain, compress, islice
 from os import PathLike as OsPath
 from typing import Any
+
+import numpy as np
 
 from scarfpy.checks.ids import explain_ids
 from scarfpy.checks.times import check_span
@@ -238,10 +240,8 @@ class Corpus:
             self._n_read += 1
             parts: dict[str, Any] = {"lattice": lattice, "sources": candidates.sources}
             parts["streams"] = {}
-            if self._n_read <= _DOUBTED and (
-                doubt := doubt_labels(lattice.words, self.non_words, "the lattices")
-            ):
-                self._warn("doubt", doubt)
+            if self._n_read <= _DOUBTED:
+                self._doubt(lattice)
             errors = []
             for side in sides.copy():
                 try:
@@ -262,6 +262,14 @@ class Corpus:
                 if marker := self._marker:
                     utterance = replace(utterance, lattice=marker.mark(utterance.lattice))
                 yield utterance
+
+    def _doubt(self, lattice: Lattice) -> None:
+        """In a long transcript a pause is frequent, and a rare `SP` is a word."""
+        labels: Iterable[str] = lattice.words
+        if self.reading.systems:
+            labels = compress(labels, np.bincount(lattice.word) > lattice.n_arcs / 1000)
+        if doubt := doubt_labels(labels, self.non_words, "the lattices"):
+            self._warn("doubt", doubt)
 
     def _sum_up(self, tally: Counter[str]) -> None:
         total = tally.pop(_ALL, 0)

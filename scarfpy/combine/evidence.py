@@ -10,7 +10,7 @@ import numpy as np
 
 from scarfpy.combine.ballot import NONE, Ballot, dissent_rates, trust
 from scarfpy.data.types import Array
-from scarfpy.features.names import LEANINGS, VOTED_WORD
+from scarfpy.features.names import FEW_VOTES, LEANINGS, VOTED_WORD
 
 Columns = Iterator[tuple[str, Array]]
 
@@ -79,6 +79,7 @@ def _tallies(ballot: Ballot, weights: Array) -> Columns:
     yield VOTED_WORD, ballot.word != NONE
     yield "vote_share", share
     yield "vote_none", share * (ballot.word == NONE)
+    yield FEW_VOTES, count < 2
     yield "vote_one", count == 1
     yield "vote_two", count == 2
     spread = np.log(np.bincount(ballot.slot))[ballot.slot]

@@ -15,7 +15,7 @@ _LOCAL_LM_KINDS = ("lm.arc:", "lm.backoff:")
 
 LOCAL_LM = "lm.local"
 BIAS = "<bias>"
-TRUST, VOTED_WORD = "vote_trust", "vote_word"
+TRUST, VOTED_WORD, FEW_VOTES = "vote_trust", "vote_word", "vote_few"
 LEANINGS = ("alone", "alone_none", "adds", "digits")
 TERM = "term"
 OWN_LM = "text.lm"

@@ -190,3 +190,18 @@ def test_the_report_shows_trust_and_overruled_majorities(cli, write):
     assert "In 2 places. The winner was right in 1, the majority in 1, and neither in 0." in page
     assert "+2.00" in page
     assert "<b>cat" not in page
+
+
+@pytest.mark.parametrize("rival", ["a red bowl", "a ball", "a big red ball", "red ball", "a red"])
+def test_untrained_a_lone_list_keeps_its_clear_choice(cli, write, rival):
+    listed = write(nbest("u1", ("a red ball", -1.0), (rival, -2.0)), "n.jsonl")
+    result = cli("decode", "--system", f"a={listed}", "--system", f"b={listed}")
+    assert result.stdout == "u1 a red ball\n"
+    assert "warning" not in result.stderr
+
+
+@pytest.mark.parametrize(("count", "warns"), [(1, False), (300, True)])
+def test_sp_is_taken_for_a_pause_only_if_it_is_frequent(caplog, count, warns):
+    words = ["sp"] * count + WORDS[:5] * 400
+    list(Corpus(systems={"a": {"u1": words}, "b": {"u1": words}}))
+    assert ("will count as words" in caplog.text) == warns

@@ -20,13 +20,13 @@ from scarfpy.crf.weights import Layout, Mixture
 from scarfpy.data.types import Array, PathLike
 from scarfpy.data.utterance import Utterance
 from scarfpy.errors import OnError, ScarfError, report
-from scarfpy.features.names import TRUST, VOTED_WORD, covers, group_of, is_sparse
+from scarfpy.features.names import FEW_VOTES, TRUST, VOTED_WORD, covers, group_of, is_sparse
 from scarfpy.progress import progress
 
 log = logging.getLogger(__name__)
 
-NEVER_TRAINED = ("lattice_posterior", TRUST, VOTED_WORD)
-"""They repeat the first pass, depend on the other utterances, and repeat `word`."""
+NEVER_TRAINED = ("lattice_posterior", TRUST, VOTED_WORD, FEW_VOTES)
+"""They repeat the first pass, depend on the other utterances, or repeat other features."""
 
 _WILD = 50  # times the spread
 _SPREAD_SAMPLES = 64  # shards that are enough for a feature's median spread
