@@ -13,6 +13,8 @@ from scarfpy.features.names import covers, group_of, is_sparse
 log = logging.getLogger(__name__)
 
 DEFAULT_L2 = 10.0
+SLOTS_L2 = 3.0
+"""For systems in slots, where a word's own weight learns the references' way of writing it."""
 _FACTORS = (0.1, 0.3, 3.0, 10.0)
 
 Penalty = float | Mapping[str, float] | None

@@ -87,7 +87,9 @@ class Trainer:
     def problem(self, stage: Stage, tuned: Mapping[str, float]) -> Problem:
         names, plan = stage.layout.names, self.plan
         spread = np.array([self.train.spread(split_component(name)[2]) for name in names])
-        l2 = penalties.by_weight(plan.l2, names, penalties.DEFAULT_L2 * spread**2)
+        in_slots = "vote_share" in stage.layout.features
+        usual = penalties.SLOTS_L2 if in_slots else penalties.DEFAULT_L2
+        l2 = penalties.by_weight(plan.l2, names, usual * spread**2)
         if tuned:
             l2 *= [tuned.get(group_of(name), 1) for name in names]
         return Problem(
