@@ -76,6 +76,7 @@ def read_annotation_table(path: PathLike, header: Header, frame_shift: float) ->
         numbers = {label: i for i, label in enumerate(labels)}
         given = ~np.isnan(values)
         used = given.any(0)
+        at_row, at_column = given[:, used].nonzero()
         return Arcs(
             labels,
             np.array([numbers[row.cells[word]] for row in own]),
@@ -85,7 +86,8 @@ def read_annotation_table(path: PathLike, header: Header, frame_shift: float) ->
             None,
             np.array([row.line for row in own]),
             [name for name, is_used in zip(columns, used, strict=True) if is_used],
-            *given[:, used].nonzero(),
+            at_row,
+            at_column,
             values[given],
         )
 

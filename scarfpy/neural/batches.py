@@ -5,7 +5,6 @@ position, and a mask lets it see only its ancestors. Networks that ignore such a
 ones, and those that work out positions for themselves) get a padded row for each sequence.
 """
 
-import os
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -64,11 +63,16 @@ def as_rows(network: Any, sequences: Sequence[Tokens]) -> list[Array]:
     return [found[sequence] for sequence in sequences]
 
 
+def shared_length(one: Tokens, other: Tokens) -> int:
+    pairs = enumerate(zip(one, other, strict=False))
+    return next((n for n, (a, b) in pairs if a != b), min(len(one), len(other)))
+
+
 def _groups(sequences: Sequence[Tokens], *, shared: bool) -> Iterator[list[Tokens]]:
     group: list[Tokens] = []
     size = 0
     for sequence in sorted(set(sequences)):
-        common = len(os.path.commonprefix([group[-1], sequence])) if group and shared else 0
+        common = shared_length(group[-1], sequence) if group and shared else 0
         if group and size + len(sequence) - common > _MOST:
             yield group
             group, size, common = [], 0, 0

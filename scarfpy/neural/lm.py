@@ -29,9 +29,8 @@ class NeuralLM:
         folder = cache or os.environ.get("SCARFPY_CACHE")
         self._store = Store(Path(folder) if folder else None, self.fingerprint)
         marks = (self._tokenizer.bos_token_id, self._tokenizer.eos_token_id)
-        self._start = next((mark for mark in marks if mark is not None), None)
-        if self._start is None:
-            self._start = self._encode("\n.")[0]
+        known = [mark for mark in marks if mark is not None]
+        self._start: int = (known or self._encode("\n."))[0]
         config = self._network.config.get_text_config()
         limits = (getattr(config, key, 0) for key in ("max_position_embeddings", "sliding_window"))
         self._longest = min([_LONGEST, *(limit for limit in limits if limit and limit > 1)])
@@ -57,7 +56,7 @@ class NeuralLM:
         windows, owners, counts = [], [], []
         for n, (before, text) in enumerate(pairs):
             tokens = (self._start, *self._encode(f"{before} {text}".strip()))
-            done = len(os.path.commonprefix([tokens, (self._start, *self._encode(before))]))
+            done = batches.shared_length(tokens, (self._start, *self._encode(before)))
             while done < len(tokens):
                 first = max(done - self._longest // 2, 0)
                 windows.append(tokens[first : first + self._longest])

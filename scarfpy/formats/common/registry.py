@@ -5,7 +5,7 @@ import importlib
 import pkgutil
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,11 +31,11 @@ def discover(package: str, family: type[F]) -> Mapping[str, F]:
     A folder declares its formats in its `__init__`. All are imported at the first call, so call
     it inside a function, and let a format import a heavy library only where it uses it.
     """
-    return _discover(package, family)
+    return _discover(package, cast(type, family))
 
 
 @functools.cache
-def _discover(package: str, family: type) -> dict[str, Any]:
+def _discover(package: str, family: type[Format]) -> dict[str, Any]:
     places = importlib.import_module(package).__path__
     modules = (importlib.import_module(f"{package}.{m.name}") for m in pkgutil.iter_modules(places))
     found = {id(v): v for module in modules for v in vars(module).values() if isinstance(v, family)}

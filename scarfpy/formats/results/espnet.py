@@ -44,7 +44,7 @@ def read_espnet(path: PathLike, *, lists: bool) -> ById[list[Phrase]]:
             found.setdefault(id, []).append((rank, folder, words, score))
 
     def load(id: str) -> list[Phrase]:
-        alternatives, seen = [], {}
+        alternatives, seen = [], dict[int, Path]()
         for rank, folder, words, score in found[id]:
             if rank in seen:
                 raise UtteranceError(id, f"it is in both {seen[rank]} and {folder}; keep one")

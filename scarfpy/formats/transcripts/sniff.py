@@ -38,7 +38,7 @@ def detect(path: PathLike, *, records: bool = False) -> str:
 
 
 def description(format: str | None) -> str | None:
-    return formats()[format].description if format in formats() else None
+    return formats()[format].description if format and format in formats() else None
 
 
 def wrong_kind(path: PathLike, format: str, wanted: str) -> ScarfError:

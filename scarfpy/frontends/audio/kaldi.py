@@ -87,7 +87,7 @@ def read_segments(
 def _segment(fields: list[str], recordings: Mapping[str, Place]) -> Clip:
     try:
         _, recording, first, last, *rest = fields
-        start, end, (channel,) = float(first), float(last), [*map(int, rest)] or [None]
+        start, end, (channel,) = float(first), float(last), map(int, rest) if rest else (None,)
     except ValueError:
         raise ValueError("expected `ID RECORDING START END [CHANNEL]`, in seconds") from None
     if not (0 <= start < math.inf and (end == -1 or start < end < math.inf)) or (channel or 0) < 0:

@@ -2,7 +2,7 @@
 
 import mmap
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
 from itertools import groupby
@@ -83,7 +83,7 @@ def _read_whole(clip: Clip, rate: int) -> Sound:
     with clip.path.open("rb") as file:
         for part in parts:
             file.seek(part.start)
-            attempts: list[Callable[[Any, list[str]], Iterable[decoders.Block]]]
+            attempts: Sequence[Callable[[Any, list[str]], Iterable[decoders.Block]]]
             attempts = [decoders.by_libsndfile, decoders.by_ffmpeg][
                 decoders.is_mpeg(file.read(3)) :
             ]

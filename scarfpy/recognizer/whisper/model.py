@@ -150,7 +150,7 @@ class Whisper:
         greedy: bool,
         keep: bool,
     ) -> Plain:
-        samples = samples[slice(*span or [None])]
+        samples = samples[slice(*span or (0, None))]
         plain = self._engine.transcribe(samples, language, greedy=greedy)
         if (encoding := plain.encoding) is not None and len(samples) <= WINDOW:
             self._remember([audio.digest, span], lambda: encoding, keep)
@@ -160,7 +160,7 @@ class Whisper:
         self, audio: Audio, samples: Callable[[], Array], span: list[int] | None, keep: bool
     ) -> Array:
         def encode() -> Array:
-            if len(piece := samples()[slice(*span or [None])]) > WINDOW:
+            if len(piece := samples()[slice(*span or (0, None))]) > WINDOW:
                 reason = "Whisper scores at most 30 s at once; cut the audio with a `segments` file"
                 raise UtteranceError(audio.id, reason)
             return self._engine.encode(piece)
