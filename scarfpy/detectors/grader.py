@@ -38,7 +38,9 @@ def fit_grader(
     if states and all(example.has("words") for example in examples):
         pairs = zip(examples, labels, strict=True)
         sides = [neighbours(plain, e.phones, e.words, len(row)) for e, row in pairs]
-        tied = tie_states(plain, *map(np.concatenate, (tying, labels, sides)), states)
+        bands, said, beside = map(np.concatenate, (tying, labels, sides))
+        tied = tie_states(plain, bands, said, beside, states)
+        del bands, said, beside
         labels = [tied.labels(*pair) for pair in zip(labels, sides, strict=True)]
     count = (tied or plain).n_states
     return {

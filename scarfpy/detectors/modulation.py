@@ -111,8 +111,8 @@ class Modulation(Detector):
         matrices = speaker_features([r.audio for r in recordings], options.method)
         for recording, matrix in zip(recordings, matrices, strict=True):
             annotate = partial(_annotate, index, templates, options, matrix)
-            found = annotate_in_windows(recording.id, recording.segments, len(matrix), annotate)
-            yield Evidence(annotations=found)
+            values = annotate_in_windows(recording.id, recording.segments, len(matrix), annotate)
+            yield Evidence(annotations=values)
 
 
 def _annotate(

@@ -80,11 +80,13 @@ class Multiphone(Detector):
 
     def __init__(self, options: MultiphoneOptions, state: State) -> None:
         super().__init__(options, state)
-        self.units: list[Pronunciation] = [tuple(unit) for unit in state["units"]]
+        self.inventory: list[Pronunciation] = [tuple(unit) for unit in state["units"]]
         self.split = Splitter(
-            dict(zip(self.units, state["information"], strict=True)), state["vowels"]
+            dict(zip(self.inventory, state["information"], strict=True)), state["vowels"]
         )
-        if any(np.any((text < 0) | (text >= len(self.units))) for text in state["texts"].values()):
+        if any(
+            np.any((text < 0) | (text >= len(self.inventory))) for text in state["texts"].values()
+        ):
             raise ValueError("a text has units that are not listed")
 
     @classmethod
@@ -111,10 +113,10 @@ class Multiphone(Detector):
         if options.search == "split":
             return self._split_phones
         texts = [text for s, text in self.state["texts"].items() if s != sample.speaker]
-        lm = Trigram.estimate(np.concatenate([np.zeros(0, int), *texts]), len(self.units))
+        lm = Trigram.estimate(np.concatenate([np.zeros(0, int), *texts]), len(self.inventory))
         loop = UnitLoop(
             sample.phone_scores.states,
-            self.units,
+            self.inventory,
             lm,
             weight=options.lm_weight,
             penalty=options.insertion_penalty,
@@ -123,7 +125,7 @@ class Multiphone(Detector):
 
         def decode(recording: Recording) -> Spans:
             found, start, end = loop.decode(recording.phone_scores.scaled, recording.id)
-            return [self.units[i] for i in found], start, end
+            return [self.inventory[i] for i in found], start, end
 
         return decode
 

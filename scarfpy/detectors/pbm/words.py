@@ -95,7 +95,8 @@ class WordPbm(TokenDetector):
         for word, rows in zip(state["words"], map(np.flatnonzero, own), strict=True):
             some = [images[i] for i in rows[:: -(-len(rows) // _MOST_TOKENS)]]
             if marks:
-                pairs = [(images[i], marks[tokens[i].id]) for i in rows if tokens[i].id in marks]
+                ids = {i: tokens[i].id for i in rows.tolist()}
+                pairs = [(images[i], marks[id]) for i, id in ids.items() if id in marks]
                 start = marked_start(learner, word, pairs, cls._grid(state, images[0]))
             else:
                 start = _grid_start(learner, some, options.slots)

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
@@ -82,9 +82,9 @@ class WordDetector(Detector):
     on `utt2spk`, or on what else is recognised with it.
     """
 
-    Options: Any = WordOptions
-    fit_needs: Any = ("audio", "text")
-    run_needs: Any = ("audio",)
+    Options: ClassVar[type[Any]] = WordOptions
+    fit_needs = ("audio", "text")
+    run_needs = ("audio",)
 
     def __init__(self, options: Any, state: State) -> None:
         super().__init__(options, state)
