@@ -1,6 +1,7 @@
 """`scarfpy demo`."""
 
 import logging
+from functools import partial
 
 import click
 
@@ -13,15 +14,20 @@ With your own data:
   rescore lattices      scarfpy train --lattices  docs/guides/starting.md"""
 
 
-def _few_iterations(record: logging.LogRecord) -> bool:
-    """Of the lines about iterations, the first and every twentieth."""
+def _is_shown(record: logging.LogRecord) -> bool:
+    """Of the iterations, the first and every twentieth. No notes on the sample set's own files."""
     words = record.getMessage().split()
-    return words[0] != "iteration" or words[1] == "1" or int(words[1]) % 20 == 0
+    if words[0] == "iteration":
+        return words[1] == "1" or int(words[1]) % 20 == 0
+    return not record.name.startswith(("scarfpy.formats.", "scarfpy.evaluation."))
 
 
 @click.command("demo")
 def command() -> None:
     """Train on the sample set, rescore its test part, and print the word error rates."""
+    for handler in logging.getLogger("scarfpy").handlers:
+        handler.addFilter(_is_shown)
+        click.get_current_context().call_on_close(partial(handler.removeFilter, _is_shown))
     folder = scarfpy.sample_folder()
     logging.getLogger(__name__).info("the sample set is in %s", folder)
     lm = scarfpy.read_lm(folder / "lm.arpa.gz")
@@ -35,12 +41,7 @@ def command() -> None:
         )
         for split in (folder / "train", folder / "test")
     )
-    iterations = logging.getLogger("scarfpy.crf.learn.iterations")
-    iterations.addFilter(_few_iterations)
-    try:
-        model = scarfpy.train(train, lm=lm, lexicons=lexicons)
-    finally:
-        iterations.removeFilter(_few_iterations)
+    model = scarfpy.train(train, lm=lm, lexicons=lexicons)
     rescored = scarfpy.decode(model, test, lm=lm, lexicons=lexicons)
 
     text = scarfpy.read_transcripts(folder / "test/text")

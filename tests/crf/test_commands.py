@@ -16,8 +16,13 @@ def scores(result):
 
 
 def test_the_demo_beats_its_baseline(cli):
-    rates = dict(re.findall(r"(\w+) +WER +([\d.]+)%", cli("demo").stdout))
+    result = cli("demo")
+    rates = dict(re.findall(r"(\w+) +WER +([\d.]+)%", result.stdout))
     assert float(rates["oracle"]) < float(rates["rescored"]) < float(rates["baseline"])
+    log, pointers = result.stderr.split("With your own data")
+    assert len(log.splitlines()) <= 12
+    assert "warning" not in log
+    assert re.findall(r"(?m)^  (\w+)", pointers) == ["adapt", "combine", "rescore"]
 
 
 def test_train_writes_the_librarys_model(cli, sample, model, tmp_path):
