@@ -24,20 +24,25 @@ def find_labels(labels, str initials):
     return [label for label in labels if has_initial(label, initials)]
 
 
-def word_mask(labels, str initials, non_words):
-    """True for each label not in `non_words`, which holds only labels that `find_labels` finds."""
+cdef inline bint is_real(label, frozenset listed, non_words) except -1:
+    """`non_words` holds the labels `listed`, and perhaps some that open a bracket."""
+    return not (label in listed or (has_initial(label, "[+<") and label in non_words))
+
+
+def word_mask(labels, frozenset listed, non_words):
+    """True for each label not in `non_words`."""
     cdef tuple items = tuple(labels)
     result = np.empty(len(items), np.bool_)
     cdef uint8_t[::1] real = result
     cdef Py_ssize_t i
     for i in range(len(items)):
-        real[i] = not (has_initial(items[i], initials) and items[i] in non_words)
+        real[i] = is_real(items[i], listed, non_words)
     return result
 
 
-def only_words(labels, str initials, non_words):
+def only_words(labels, frozenset listed, non_words):
     """The labels that `word_mask` marks."""
-    return tuple([x for x in labels if not (has_initial(x, initials) and x in non_words)])
+    return tuple([x for x in labels if is_real(x, listed, non_words)])
 
 
 def words_and_silences(const uint8_t[::1] is_word, const int32_t[::1] word,

@@ -53,15 +53,15 @@ class NonWords:
 
     def mask(self, words: Sequence[str]) -> Array:
         """True for each real word."""
-        return word_mask(words, self._initials, self)
+        return word_mask(words, self._listed, self)
 
     def strip(self, words: Iterable[str]) -> tuple[str, ...]:
         """The real words among `words`."""
-        return only_words(words, self._initials, self)
+        return only_words(words, self._listed, self)
 
     @cached_property
-    def _initials(self) -> str:
-        return "".join({"[", "+", "<", *(label[:1] for label in self.labels)})
+    def _listed(self) -> frozenset[str]:
+        return frozenset({*self.labels, EPSILON})
 
 
 NON_WORDS = NonWords()

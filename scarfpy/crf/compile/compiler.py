@@ -37,16 +37,21 @@ def size_of(utterance: Utterance) -> int:
 
 
 def is_full(batch: Sequence[Utterance]) -> bool:
-    return len(batch) == SHARD_SIZE or sum(map(size_of, batch)) >= SHARD_VALUES
+    return _is_full(len(batch), sum(map(size_of, batch)))
+
+
+def _is_full(count: int, values: int) -> bool:
+    return count == SHARD_SIZE or values >= SHARD_VALUES
 
 
 def in_shards(utterances: Iterable[Utterance]) -> Iterator[list[Utterance]]:
-    batch = []
+    batch, values = [], 0
     for utterance in utterances:
         batch.append(utterance)
-        if is_full(batch):
+        values += size_of(utterance)
+        if _is_full(len(batch), values):
             yield batch
-            batch = []
+            batch, values = [], 0
     if batch:
         yield batch
 
