@@ -1,4 +1,4 @@
-"""The corpus that speed.py runs on, and what is derived from it once and kept."""
+"""The corpus that the speed benchmarks run on, and what is derived from it once and kept."""
 
 import hashlib
 import shutil

@@ -1,4 +1,4 @@
-"""Run scarfpy and its peers side by side, and print a table of ratios.
+"""Run scarfpy's kernels and their peers side by side, and print a table of ratios.
 
     pip install '.[bench]'
     python -m benchmarks.speed.kernels [ROW ...] [--data FOLDER]
@@ -7,58 +7,21 @@ The data is corpora/librispeech under $SCARFPY_SHARED or, without that, the samp
 of a row take turns, and each keeps its best wall time. Use an otherwise idle machine.
 """
 
-import logging
-import os
-import platform
-import re
 import subprocess
 import sys
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks.common import parser_for, run_script
+from benchmarks.common import run_script
 from benchmarks.speed.data import Data
 from benchmarks.speed.peers import WEIGHTS
+from benchmarks.speed.rows import Row, ms, print_rows, race, require
 from scarfpy.formats.lattices.reading import read_lattices
 
 HERE = Path(__file__).resolve().parent
-ROOT = HERE.parents[1]
 TOLERANCE = 1e-3  # OpenFst adds in float32
-
-
-class Row(NamedTuple):
-    job: str
-    ours: str
-    peer: str
-    ratio: str
-    target: str
-    met: bool
-    note: str = ""
-
-
-def race(repeats: int, *jobs: Callable[[], Any]) -> tuple[list[float], list[Any]]:
-    """Each job's best time and its last result, after one round to warm up."""
-    results = [job() for job in jobs]
-    best = [np.inf] * len(jobs)
-    for _ in range(repeats):
-        for i, job in enumerate(jobs):
-            start = time.perf_counter()
-            results[i] = job()
-            best[i] = min(best[i], time.perf_counter() - start)
-    return best, results
-
-
-def ms(seconds: float) -> str:
-    return f"{seconds * 1000:,.{2 if seconds < 0.01 else 1 if seconds < 0.1 else 0}f} ms"
-
-
-def require(condition: bool, complaint: str) -> None:
-    if not condition:
-        sys.exit(f"{complaint}, so their times cannot be compared")
 
 
 def train(data: Data, repeats: int) -> Iterator[Row]:
@@ -76,8 +39,8 @@ def train(data: Data, repeats: int) -> Iterator[Row]:
         ms(mine),
         f"plain loop: {ms(theirs)}",
         f"{theirs / mine:.1f}x faster",
-        "10x faster",
-        theirs >= 10 * mine,
+        "12x faster",
+        theirs >= 12 * mine,
         f"The loop takes {theirs / loop.n_arcs * 1e9:.0f} ns for each of {loop.n_arcs:,} arcs; "
         f"its log Z is within {gap:.0e} of scarfpy's.",
     )
@@ -167,8 +130,8 @@ def rescore(data: Data, repeats: int) -> Iterator[Row]:
         ms(mine / len(lattices)),
         f"OpenFst: {ms(theirs / len(lattices))}",
         f"{theirs / mine:.1f}x faster",
-        "10x faster",
-        theirs >= 10 * mine,
+        "12x faster",
+        theirs >= 12 * mine,
         f"OpenFst's epsilon back-off overrates the best path of {(excess > TOLERANCE).sum()} of "
         f"{len(lattices)} utterances, by up to {excess.max():.2f}. With kaldifst's default of "
         f"connect=True it takes {ms(usual / len(lattices))}, {usual / mine:.1f}x scarfpy's time.",
@@ -243,48 +206,5 @@ ROWS = {
 }
 
 
-def default_data() -> Path:
-    shared = os.environ.get("SCARFPY_SHARED")
-    if shared and (folder := Path(shared, "corpora", "librispeech")).is_dir():
-        return folder
-    return ROOT / "lattices"
-
-
-def hardware() -> str:
-    info = Path("/proc/cpuinfo")
-    names = re.findall(r"model name\s*: (.*)", info.read_text()) if info.exists() else []
-    name = names[0] if names else platform.machine()
-    return f"{name}, {os.cpu_count()} cores, Python {platform.python_version()}"
-
-
-def main() -> None:
-    parser = parser_for(__doc__)
-    parser.add_argument("rows", nargs="*", metavar="ROW", help=f"of {', '.join(ROWS)}; default all")
-    parser.add_argument("--data", type=Path, default=default_data(), help="laid out like lattices/")
-    parser.add_argument(
-        "--work", type=Path, default=ROOT / "build" / "speed", help="keeps what is prepared"
-    )
-    parser.add_argument("--repeats", type=int, default=5)
-    options = parser.parse_args()
-    if unknown := set(options.rows) - set(ROWS):
-        parser.error(f"no row is called {min(unknown)}; choose from {', '.join(ROWS)}")
-    if options.repeats < 1:
-        parser.error("--repeats must be at least 1")
-    if not (options.data / "lm.arpa.gz").is_file():
-        parser.error(f"{options.data} has no lm.arpa.gz; give a folder laid out like lattices/")
-    logging.getLogger("scarfpy").setLevel(logging.ERROR)
-
-    data, notes = Data(options.data, options.work.resolve()), []
-    print(f"{data.folder.name}; best of {options.repeats}; {hardware()}\n")
-    print("| Job | scarfpy | Peer | Ratio | Target | Met |\n|---|---|---|---|---|---|")
-    for name in options.rows or ROWS:
-        for *cells, met, note in ROWS[name](data, options.repeats):
-            print(f"| {' | '.join(cells)} | {'yes' if met else 'NO'} |", flush=True)
-            notes += [note] if note else []
-    if data.folder.resolve() == ROOT / "lattices":
-        notes.append("The targets are set for a large corpus; on this one, fixed costs dominate.")
-    print("", *notes, sep="\n")
-
-
 if __name__ == "__main__":
-    run_script(main)
+    run_script(lambda: print_rows(__doc__, ROWS))

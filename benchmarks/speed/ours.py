@@ -1,4 +1,4 @@
-"""scarfpy's side of the training and rescoring rows of speed.py."""
+"""scarfpy's side of the training and rescoring rows of kernels.py."""
 
 import copy
 from collections.abc import Callable, Mapping

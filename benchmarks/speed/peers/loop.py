@@ -13,6 +13,7 @@ from scarfpy.data.lattice import Lattice
 from scarfpy.data.ngram import NgramModel
 
 SOURCE = Path(__file__).resolve().with_name("plain_loop.pyx")
+INCLUDE = str(SOURCE.parents[3] / "cext" / "include")
 FLAGS = ["-O2", "-ftree-vectorize", "-g0", "-fno-math-errno"]  # as in setup.py
 
 
@@ -21,9 +22,9 @@ def compile_loop(work: Path) -> ModuleType:
     from setuptools import Distribution, Extension
 
     extensions = cythonize(
-        Extension("plain_loop", [str(SOURCE)], extra_compile_args=FLAGS),
+        Extension("plain_loop", [str(SOURCE)], include_dirs=[INCLUDE], extra_compile_args=FLAGS),
         build_dir=str(work / "build"),
-        include_path=[str(SOURCE.parents[2] / "cext")],
+        include_path=[INCLUDE],
         compiler_directives={
             "language_level": 3,
             "boundscheck": False,

@@ -2,7 +2,7 @@
 
 import subprocess
 import sys
-from collections.abc import Iterable
+from collections.abc import Sequence
 from pathlib import Path
 
 import kaldifst
@@ -20,7 +20,7 @@ kaldilm.arpa2fst(sys.argv[1], sys.argv[2], write_symbol_table=sys.argv[3], max_a
 class OpenFstRescorer:
     """Calling it returns each lattice's best score. The lattices become FSTs beforehand."""
 
-    def __init__(self, lattices: Iterable[Lattice], arpa: Path, work: Path) -> None:
+    def __init__(self, lattices: Sequence[Lattice], arpa: Path, work: Path) -> None:
         grammar, words, partial = work / "G.fst", work / "words.txt", work / "G.partial"
         if not grammar.exists():
             command = [sys.executable, "-c", _MAKE_G, arpa, partial, words]
@@ -29,6 +29,7 @@ class OpenFstRescorer:
         self.grammar = kaldifst.StdVectorFst.read(str(grammar))
         rows = (line.split() for line in words.read_text(encoding="utf-8").splitlines())
         self.labels = {word: int(label) for word, label in rows}
+        self.ids = [lattice.id for lattice in lattices]
         self.acceptors = [self._acceptor(lattice) for lattice in lattices]
 
     def _acceptor(self, lattice: Lattice) -> kaldifst.StdVectorFst:
@@ -42,6 +43,14 @@ class OpenFstRescorer:
         acceptor = kaldifst.compile("\n".join([*lines, f"{last + 1}\n"]), acceptor=True)
         kaldifst.arcsort(acceptor, "olabel")
         return acceptor
+
+    def write(self, folder: Path) -> None:
+        """What `openfst_files.py` reads, all in the binary forms that open fastest."""
+        (folder / "lattices").mkdir(parents=True, exist_ok=True)
+        kaldifst.StdConstFst(self.grammar).write(str(folder / "G.fst"))
+        (folder / "words.txt").write_text("".join(f"{w} {i}\n" for w, i in self.labels.items()))
+        for id, acceptor in zip(self.ids, self.acceptors, strict=True):
+            acceptor.write(str(folder / "lattices" / f"{id}.fst"))
 
     def __call__(self, connect: bool = False) -> list[float]:
         scores = []
