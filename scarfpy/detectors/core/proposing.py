@@ -39,7 +39,13 @@ class Proposer:
             self._searches[heard.states] = self._prepare(heard.states, lm)
         search = self._searches[heard.states]
         parts = [(first, search.decode(rows, id)) for first, rows in _pieces(heard)]
-        return parts[0][1] if len(parts) == 1 else _end_to_end(parts)
+        if len(parts) == 1:
+            return parts[0][1]
+        return Found(
+            lattices_end_to_end(id, [(first, found.lattice) for first, found in parts]),
+            join_streams([(first, found.best) for first, found in parts]),
+            sum(found.score for _, found in parts),
+        )
 
     def _prepare(self, states: StateMap, lm: NgramModel) -> Search:
         words = [w for w in NON_WORDS.strip(lm.words) if not is_special(w)]
@@ -60,16 +66,15 @@ def _pieces(heard: Heard) -> Iterator[tuple[int, Array]]:
     yield first, heard.scores[first:]
 
 
-def _end_to_end(parts: Sequence[tuple[int, Found]]) -> Found:
-    lattices, table, arcs, states = [found.lattice for _, found in parts], dict[str, int](), [], 0
-    for (first, _), x in zip(parts, lattices, strict=True):
+def lattices_end_to_end(id: str, parts: Sequence[tuple[int, Lattice]]) -> Lattice:
+    """Each lattice comes with the number of frames before it."""
+    table, arcs, states = dict[str, int](), [], 0
+    for first, x in parts:
         word = np.array([table.setdefault(w, len(table)) for w in x.words])[x.word]
         arcs.append([word, x.start + first, x.end + first, x.source + states, x.target + states])
         states += x.n_states - 1
     word, start, end, source, target = np.concatenate(arcs, axis=1)
-    scores = {k: np.concatenate([x.annotations[k] for x in lattices]) for k in x.annotations}
-    lattice = Lattice.from_arcs(
-        x.id, list(table), start, end, word=word, source=source, target=target, annotations=scores
+    scores = {k: np.concatenate([x.annotations[k] for _, x in parts]) for k in x.annotations}
+    return Lattice.from_arcs(
+        id, list(table), start, end, word=word, source=source, target=target, annotations=scores
     )
-    best = join_streams([(first, found.best) for first, found in parts])
-    return Found(lattice, best, sum(found.score for _, found in parts))
