@@ -2,7 +2,7 @@
 
     python -m benchmarks.ctc.hour OUT/letters [--minutes 60]
 
-OUT is what benchmarks.ctc.export wrote. Each command runs in a process of its own, on Linux. Word
+OUT is what the export scripts wrote. Each command runs in a process of its own, on Linux. Word
 times are compared with those of aligning each utterance alone, and with the corpus's.
 """
 
@@ -17,6 +17,8 @@ import numpy as np
 
 import scarfpy
 from benchmarks.common import corpus, parser_for, print_table, run_script
+
+NARROW = ("--beam=10", "--max-active=100", "--lattice-beam=5")
 
 
 def cost(*arguments):
@@ -33,7 +35,7 @@ def main():
     parser.add_argument("posteriors", type=Path)
     parser.add_argument("--minutes", type=float, default=60)
     args = parser.parse_args()
-    data, units = corpus("librispeech"), args.posteriors / "units.txt"
+    data, units = corpus("librispeech"), args.posteriors / "vocab.json"
     posteriors = scarfpy.Posteriors(args.posteriors / "test", units, 0.02)
     text = scarfpy.read_transcripts(data / "test/text")
     lexicon = None if posteriors.units.delimiters else data / "lexicon.txt"
@@ -66,7 +68,7 @@ def main():
         flags += ["--dict", lexicon] if lexicon else []
         costs = [
             cost("align", *flags, "--text", work / "text", "-o", work / "hour.ctm"),
-            cost("recognize", *flags, "--lm", data / "lm.arpa.gz", "-o", work),
+            cost("recognize", *flags, *NARROW, "--lm", data / "lm.arpa.gz", "-o", work),
         ]
         print_table(["Command", "CPU s", "Peak MB"], costs)
         found = scarfpy.read_streams(work / "hour.ctm")["hour"]
