@@ -169,7 +169,7 @@ class Corpus:
         options = {name: self._options() for name in self.systems}
         options[LATTICES] = self._options() | {"format": self.format}
         text = next((s for s in self._sides if s.role == "text" and s.records is not None), None)
-        systems = Systems(self._sources(), self.reading, options, text and text.records)
+        systems = Systems(self._sources(), self.reading, options, text.records if text else None)
         if text is not None:
             text.records = systems.text
         return systems
@@ -215,7 +215,7 @@ class Corpus:
         for side in self._sides:
             side.open()
         folder = cut_folder(self.lattices, size, self.format, Options(**self._options()))
-        return folder and _Parts(self, folder)
+        return None if folder is None else _Parts(self, folder)
 
     def _options(self) -> dict[str, Any]:
         return {"words": self.words, "slf_times": self.slf_times, "frame_shift": self.frame_shift}

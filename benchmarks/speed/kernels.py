@@ -68,7 +68,9 @@ def forms(data: Data, repeats: int) -> Iterator[Row]:
     (plain, *times), _ = race(repeats, *ours.other_forms(data, ["likelihood", *limits]))
     for (name, limit), mine in zip(limits.items(), times, strict=True):
         yield Row(
-            "A risk iteration" if name == "risk" else f"An iteration of the mixture {name}",
+            "A risk iteration, unsmoothed"
+            if name == "risk"
+            else f"An iteration of the mixture {name}",
             ms(mine),
             f"plain likelihood: {ms(plain)}",
             f"{mine / plain:.2f}x its time",

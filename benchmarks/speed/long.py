@@ -49,7 +49,7 @@ def join(hours: float, folder: Path) -> None:
             stack.enter_context(open(folder / n, "w")) for n in ("lattices", *STREAMS)
         )
         print("call1", file=arcs)
-        for a in itertools.takewhile(lambda _: frame < hours * 360_000, itertools.cycle(lattices)):
+        for a in itertools.cycle(lattices):
             columns = a.start + frame, a.end + frame, np.array(a.words)[a.word]
             columns += a.source + state, a.target + state, a.annotations["am"]
             rows = zip(*(column.tolist() for column in columns), strict=True)
@@ -59,6 +59,8 @@ def join(hours: float, folder: Path) -> None:
                     print(f"call1 1 {float(start) + frame / 100:.2f} {length} {unit}", file=file)
             frame, state = frame + int(a.end.max()), state + a.n_states - 1
             said += text[a.id]
+            if frame >= hours * 360_000:
+                break
         print(".", file=arcs)
     (folder / "text").write_text(f"call1 {' '.join(said)}\n")
 

@@ -58,7 +58,9 @@ def training_iteration(data, threads: int) -> Callable[[], np.ndarray]:
 def other_forms(data, names: list[str]) -> list[Callable[[], np.ndarray]]:
     """An iteration of each named objective or mixture, all on the same graphs."""
     compiled = compile_corpus(data, 1, risk="frames")
-    plans = (Plan(mixture=name) if ":" in name else Plan(objective=name) for name in names)
+    plans = (
+        Plan(mixture=name) if ":" in name else Plan(objective=name, smoothing=0) for name in names
+    )
     return [iterate(compiled, plan) for plan in plans]
 
 
