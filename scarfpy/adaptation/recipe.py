@@ -50,8 +50,9 @@ def default_experiment(
         lms=lms,
         detectors={"acoustic": acoustic},
         lattices={"joined": {"search": ["acoustic"], "lm": used[0]}},
-        train={"on": "dev", "folds": 3, "drop": ["word:w"]},
-        decode={"confidences": True},
+        # Unpenalised, a word that the LM lacks can be ruled out for good by a small held-out set.
+        train={"on": "dev", "folds": 3, "drop": ["word:w"], "l2": {"*": 3.0}},
+        decode={"confidences": True, "consensus": True},
         stages={
             "adapted": {
                 "lms": used,

@@ -1,5 +1,6 @@
 """`scarfpy adapt`."""
 
+import logging
 from typing import Any
 
 import click
@@ -45,7 +46,9 @@ def command(data: str, output: str, **settings: Any) -> None:
     """
     if settings["threads"] is not None:
         limit_libraries(settings["threads"])
-    failures = Failures()
+    failures, trainer = Failures(), logging.getLogger("scarfpy.crf")
+    click.get_current_context().call_on_close(lambda: trainer.setLevel(logging.NOTSET))
+    trainer.setLevel(logging.WARNING)  # many CRFs are trained, each with a line an iteration
     result = adapt(data, output, on_error=failures, **settings)
     before, after = result.before, result.after
     width = max(map(len, [*result.systems, "adapted"]))

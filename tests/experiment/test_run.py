@@ -134,6 +134,10 @@ def test_systems_are_combined_without_audio_and_cross_validated(run, tmp_path):
     printed = run(tables + "[train]\non = 'dev'\nfolds = 2").stdout
     assert re.search(r"^b +20.00 +20.00$", printed, re.M)
     assert re.search(r"^final +0.00 +0.00$", printed, re.M)
+    run(tables + "[train]\non = 'dev'\nl2 = { '*' = 1e4, 'b.vote' = 0.1 }")
+    weights = dict(Model.load(tmp_path / "work/stages/final/model").weights)
+    assert weights.pop("b.vote") > 0.5
+    assert max(abs(value) for name, value in weights.items() if ":" not in name) < 0.05
 
 
 def test_mistakes_are_found_before_any_work(run, tmp_path):
