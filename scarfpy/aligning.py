@@ -150,9 +150,11 @@ class _Ears:
                 report(UtteranceError(id, reason), self._on_error)
         for id, aligner, scores in self._scores(ids):
             try:
-                yield id, items[id], aligner, scores
+                item = items[id]  # which may be parsed only now
             except UtteranceError as error:
                 report(error, self._on_error)
+            else:
+                yield id, item, aligner, scores
         aligners = self._aligners.values()
         if unspelt := sorted({word for each in aligners for word in each.unspelt}):
             log.warning(

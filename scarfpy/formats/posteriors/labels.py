@@ -167,8 +167,8 @@ def _from_yaml(path: Path, source: Any) -> list[str]:
 def _label_list(config: dict[str, Any]) -> list[str]:
     for part in (config.get("aux_ctc", {}), config, config.get("model", {})):
         for table in (part.get("decoder"), part) if isinstance(part, dict) else ():
-            for key in _LISTS if isinstance(table, dict) else ():
-                if isinstance(table.get(key), list) and table[key]:
+            for key in _LISTS:
+                if isinstance(table, dict) and isinstance(table.get(key), list) and table[key]:
                     return table[key]
     raise ValueError(f"it has no list called {' or '.join(_LISTS)}")
 
