@@ -116,12 +116,12 @@ def test_mistakes_are_named(plot, tmp_path):
 def test_faults_elsewhere_do_not_matter_and_a_lone_lattice_needs_no_id(tmp_path):
     path = tmp_path / "lattices"
     path.write_text("bad\n5 1 x\n.\nu\n1 5 y\n.\n")
-    assert find_utterance(Inputs(path), "u").lattice.words == ("y",)
+    assert find_utterance(Inputs(lattices=path), "u").lattice.words == ("y",)
     for id, message in [("bad", "utterance bad"), (None, "several utterances")]:
         with pytest.raises(ScarfError, match=message):
-            find_utterance(Inputs(path), id)
+            find_utterance(Inputs(lattices=path), id)
     path.write_text("u\n1 5 y\n.\n")
-    assert find_utterance(Inputs(path), None).id == "u"
+    assert find_utterance(Inputs(lattices=path), None).id == "u"
 
 
 def test_sound_and_marks_land_at_their_times_and_frequencies():
