@@ -1,5 +1,7 @@
 from scarfpy.adaptation.fitting import adapt as adapt
 from scarfpy.adaptation.transcribing import transcribe as transcribe
+from scarfpy.aligning import align as align
+from scarfpy.aligning import align_lattices as align_lattices
 from scarfpy.annotation import annotate as annotate
 from scarfpy.autograd import SegmentalLoss as SegmentalLoss
 from scarfpy.corpus import Corpus as Corpus
@@ -7,6 +9,7 @@ from scarfpy.crf.learn.train import train as train
 from scarfpy.crf.model import Model as Model
 from scarfpy.crf.search.batch import decode as decode
 from scarfpy.crf.search.explanation import explain as explain
+from scarfpy.ctc.posteriors import Posteriors as Posteriors
 from scarfpy.data.hypothesis import Hypothesis as Hypothesis
 from scarfpy.data.lattice import Lattice as Lattice
 from scarfpy.data.lattice_free import AllSegments as AllSegments
@@ -33,6 +36,7 @@ from scarfpy.formats.lattices.reading import write_lattices as write_lattices
 from scarfpy.formats.lexicon import read_lexicon as read_lexicon
 from scarfpy.formats.lm.arpa_writer import write_arpa as write_arpa
 from scarfpy.formats.lm.files import read_lm as read_lm
+from scarfpy.formats.terms import read_terms as read_terms
 from scarfpy.formats.transcripts.hypotheses import write_hypotheses as write_hypotheses
 from scarfpy.formats.transcripts.reading import read_timed_transcripts as read_timed_transcripts
 from scarfpy.formats.transcripts.reading import read_transcripts as read_transcripts
@@ -40,11 +44,13 @@ from scarfpy.formats.transcripts.streams import read_streams as read_streams
 from scarfpy.formats.transcripts.streams import write_streams as write_streams
 from scarfpy.lm.estimate import train_lm as train_lm
 from scarfpy.lm.mixing import mix_lms as mix_lms
+from scarfpy.lm.rare import rare_terms as rare_terms
 from scarfpy.neural.lm import NeuralLM as NeuralLM
 from scarfpy.recognizer import recognize as recognize
 from scarfpy.recognizer.whisper.batch import recognize_whisper as recognize_whisper
 from scarfpy.recognizer.whisper.model import Whisper as Whisper
 from scarfpy.sample import sample_folder as sample_folder
+from scarfpy.searching import search as search
 
 # The lazy exports of __init__.py, for type checkers. A test keeps the two in step.
 

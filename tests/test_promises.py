@@ -22,15 +22,19 @@ PINNED = Path(__file__).with_name("public_api.txt")
 
 # Methods of public classes that only scarfpy's own modules are meant to call.
 INTERNAL = {
-    "Corpus": ["survey", "normalized"],
-    "Dataset": ["require"],
-    "FittedDetector": ["__init__", "frame_scores", "marks", "with_phone_scores"],
+    "Corpus": ["survey", "normalized", "in_parts"],
+    "Dataset": ["require", "sounds"],
+    "Detector": ["variant", "settle", "units"],
+    "FittedDetector": ["__init__", "frame_scores", "marks", "with_phone_scores"]
+    + ["hear", "propose", "search", "pronouncer"],
     "Lattice": ["__init__"],
+    "NeuralLM": ["continuing"],
     "NgramModel": ["__init__", "ids", "renamed", "entries", "slots", "log10_probs"],
-    "Observations": ["__init__", "events", "spans", "pronunciations"],
+    "Observations": ["__init__", "events", "spans", "pronunciations", "require", "spelled"],
     "Recording": ["part", "without_answers"],
     "Score": ["__init__"],
     "Training": ["__init__"],
+    "Whisper": ["listen", "encode"],
 }
 
 
