@@ -99,7 +99,8 @@ def train(utterances: Iterable[Utterance], **keywords: Any) -> Model:
             weights[TERM],
         )
     stored = _to_store(reading, recipe, plan, data, progress.tuned)
-    model = Model(weights, asdict(stored), list(progress.history), folds and folds.whole)
+    own_lm = None if folds is None else folds.whole
+    model = Model(weights, asdict(stored), list(progress.history), own_lm)
     if folds is not None and settings.dev is None:
         lms[OWN_LM], kept = folds.without[0], [each for each in kept if not folds.fold(each)]
     decoder = Decoder(model, kept, lms, lexicons, recipe.generators, max_arcs=settings.max_arcs)
@@ -137,7 +138,8 @@ def _to_store(
     compiler, lms = recipe.compiler, recipe.compiler.grammar.lms
     usual = [name for name, n in data.annotations.items() if n >= _USUAL_SHARE * data.used]
     usual = [name for name in usual if name != TERM or not reading.has_terms]
-    record = {"utterances": data.used, "numerator": compiler.numerator, "streams": recipe.streams}
+    record: dict[str, Any] = {"utterances": data.used, "numerator": compiler.numerator}
+    record |= {"streams": recipe.streams}
     record |= {"lms": list(lms), "objective": plan.objective, "mixture": plan.mixture}
     record |= {"optimizer": plan.optimizer, "l1": plan.l1, "l2": plan.l2, "clamp": plan.clamp}
     return ModelSettings(

@@ -68,9 +68,9 @@ def train_twice(
     """
     scorers, nbest = options["scorers"], options.get("rescore_nbest") or NBEST
     # Both passes read them.
-    utterances, dev = (
-        list(s) if isinstance(s, Iterator) else s for s in (utterances, options.get("dev"))
-    )
+    utterances = list(utterances) if isinstance(utterances, Iterator) else utterances
+    dev = options.get("dev")
+    dev = list(dev) if isinstance(dev, Iterator) else dev
     first = train(utterances, **{**options, "dev": dev, "scorers": None, "rescore_nbest": None})
     if not isinstance(options.get("generators"), Mapping):
         options = {**options, "generators": None}  # the model has their names
