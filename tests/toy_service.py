@@ -51,5 +51,6 @@ def quick_experiment(width=16, epochs=20, **request):
     tables["train"] |= {"iterations": 30, "folds": 2}
     if "whisper" in tables:
         tables["whisper"] |= {"beams": 3, "greedy": True}
+    if request["neural_lm"]:
         tables["train"]["rescore_nbest"] = 3
     return tomli_w.dumps(tables)

@@ -40,16 +40,16 @@ def parts(work, arguments):
     shutil.copytree(work / "test/batch-1", steps, dirs_exist_ok=True)  # so that none is redone
     tables = tomllib.loads((work / "adapted/experiment.toml").read_text())
     whole = tables["stages"]["adapted"] | {"train": {"folds": 1}}
-    one_pass = whole | {"scorers": []}
     tables["lattices"] = {"aligned": {"align": "acoustic"}, **tables["lattices"]}
     stages = {
-        "CRF on Whisper's list, with the LMs": one_pass | {"lattices": "given", "detectors": []},
-        "+ the acoustic model's score": one_pass | {"lattices": "aligned"},
-        "+ its own candidates": one_pass,
+        "CRF on Whisper's list, with the LMs": whole | {"lattices": "given", "detectors": []},
+        "+ the acoustic model's score": whole | {"lattices": "aligned"},
+        "+ its own candidates": whole,
+        "+ a second pass by Whisper": whole | {"scorers": ["whisper"]},
     }
     if arguments.neural_lm:
         tables["data"]["neural_lm"] = arguments.neural_lm
-        stages["Adapted, + neural LM"] = whole | {"scorers": [*whole["scorers"], "neural_lm"]}
+        stages["+ the neural LM"] = whole | {"scorers": ["whisper", "neural_lm"]}
     tables["stages"] = {f"part{i}": stage for i, stage in enumerate(stages.values())}
     (work / "parts.toml").write_text(tomli_w.dumps(tables))
     scarfpy.run_experiment(

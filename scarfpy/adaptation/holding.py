@@ -58,7 +58,7 @@ def _some(items: Sequence[Item], group: Callable[[Item], str], seconds: float) -
     sizes: dict[str, list[float]] = {}
     for item in items:
         sizes.setdefault(group(item), []).append(item.seconds)
-    held, total, count = set(), 0.0, 0
+    held, total, count = set[str](), 0.0, 0
     for name in sorted(sizes, key=lambda name: hashlib.sha256(ascii(name).encode()).digest()):
         if count >= _FEWEST and (total >= seconds or len(held) == len(sizes) - 1):
             break

@@ -36,6 +36,8 @@ def default_experiment(
     epochs = round(min((12 if whisper else 32) * (3 / hours) ** (1 / 3), 60))
     acoustic = {"kind": "encoder", "whisper": True} if whisper else {"kind": "tdnn"}
     acoustic |= {"streams": False, "options": {"folds": 1, "epochs": max(epochs, 4)}}
+    # A second pass for Whisper's sake alone costs time, and has not been seen to gain.
+    scorers = [WHISPER] * bool(whisper) + [NEURAL_LM] if neural_lm else []
     tables = given(
         title="Adapted recogniser",
         data=given(
@@ -53,11 +55,6 @@ def default_experiment(
         # Unpenalised, a word that the LM lacks can be ruled out for good by a small held-out set.
         train={"on": "dev", "folds": 3, "drop": ["word:w"], "l2": {"*": 3.0}},
         decode={"confidences": True, "consensus": True},
-        stages={
-            "adapted": {
-                "lms": used,
-                "scorers": [WHISPER] * bool(whisper) + [NEURAL_LM] * bool(neural_lm),
-            }
-        },
+        stages={"adapted": {"lms": used, "scorers": scorers}},
     )
     return _HEADER + tomli_w.dumps(tables)

@@ -21,6 +21,7 @@ from scarfpy.data.lattice import Lattice
 from scarfpy.data.types import Array
 from scarfpy.data.words import EPSILON, NON_WORDS
 from scarfpy.detectors.common.align import Spelling
+from scarfpy.detectors.common.rows import Scores
 from scarfpy.detectors.core.scores import Heard
 from scarfpy.errors import UtteranceError
 from scarfpy.experiment.offers import Offers
@@ -68,7 +69,7 @@ class Joiner:
             self._aligners[id(heard.states)] = Aligner(Speller(heard.states, self._spelling))
         return self._aligners[id(heard.states)]
 
-    def _place(self, id: str, aligner: Aligner, scores: Array, offer: Offer) -> Lattice | None:
+    def _place(self, id: str, aligner: Aligner, scores: Scores, offer: Offer) -> Lattice | None:
         """Each transcript at its best alignment; None if the audio is too short for all."""
         spoken = self._as_heard(id, aligner, scores, offer)
         shares: dict[Words, float] = {}
@@ -84,7 +85,7 @@ class Joiner:
                 return None
         return aligned.annotate({POSTERIOR: arc_posteriors(aligned)})
 
-    def _as_heard(self, id: str, aligner: Aligner, scores: Array, offer: Offer) -> Spoken:
+    def _as_heard(self, id: str, aligner: Aligner, scores: Scores, offer: Offer) -> Spoken:
         """Reads each numeral in the way that fits best, in the first transcript that has it."""
         chosen: dict[Words, Words] = {}
         open_forms: list[Sequence[Words]] = []
@@ -147,7 +148,7 @@ def _chains(id: str, shares: Mapping[Words, float], confidences: Array | None) -
     sure = best.astype(float)
     if confidences is not None and len(confidences) == best.sum():
         sure[best] = np.nan_to_num(confidences, nan=float(np.nanmean(confidences))).clip(0, 1)
-    values = {LATTICE_LM: log_shares, _BEST: best, _SURE: sure}
+    values = {LATTICE_LM: np.array(log_shares), _BEST: best, _SURE: sure}
     return Lattice.from_arcs(
         id, words, source=source, target=target, annotations=values, initial=0, finals=[final]
     )

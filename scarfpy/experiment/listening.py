@@ -64,7 +64,9 @@ class Listening:
 
     def evidence(self, detector: DetectorPlan, split: str, made: LatticePlan | None) -> Files:
         """Keys are `annotations`, `stream NAME` and `dictionary NAME`."""
-        recipe, dataset = self._running(detector, split, made and self.lattices(made, split))
+        recipe, dataset = self._running(
+            detector, split, self.lattices(made, split) if made else None
+        )
         where = f"{split} {made.name}" if made else split
 
         def make(on_error: OnError) -> Files:
@@ -124,7 +126,7 @@ class Listening:
             found = fitted.propose(
                 data.recordings(fitted.needs),
                 data.lexicon,
-                lm=made.lm and self.language.model(made.lm),
+                lm=self.language.model(made.lm) if made.lm else None,
                 terms=self.terms(),
                 on_error=on_error,
                 **made.options,

@@ -238,8 +238,9 @@ def _train(data: Corpus | _Some, options: Mapping[str, Any], resources: dict[str
     keywords = {**resources, **options, **start}
     if isinstance(l2 := options.get("l2"), Mapping) and _EVERY in l2:
         # Which features there are is known only once the lattices have been seen.
-        untrained = {"iterations": 0, "l2": None, "scorers": None, "rescore_nbest": None}
-        names = train(data, **keywords | untrained | {"on_error": lambda _: None}).weights
+        untrained = keywords | dict.fromkeys(["l2", "scorers", "rescore_nbest"])
+        untrained.update(iterations=0, on_error=lambda _: None)
+        names = train(data, **untrained).weights
         dense = {group_of(name): l2[_EVERY] for name in names if not is_sparse(name)}
         keywords["l2"] = dense | {key: value for key, value in l2.items() if key != _EVERY}
     return train(data, **keywords)

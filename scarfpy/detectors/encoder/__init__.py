@@ -44,7 +44,7 @@ class EncoderOptions(TdnnOptions):
 class Encoder(Tdnn):
     Options = EncoderOptions
     version = 1
-    fit_needs = ("posteriors", *Tdnn.fit_needs)
+    fit_needs = ("posteriors", *Tdnn.fit_needs)  # type: ignore[assignment]
     draw_batch = staticmethod(draw_batch)
 
     @classmethod

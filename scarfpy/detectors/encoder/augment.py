@@ -31,7 +31,7 @@ def draw_batch(
     hidden |= random.random((count, 1, 1)) < strength * _WITHOUT
     offset = np.arange(length) - random.uniform(-_GAP, length, (count, _GAPS, 1))
     gaps = (offset >= 0) & (offset < random.uniform(0, _GAP, (count, _GAPS, 1)))
-    hidden |= gaps.any(axis=1)[..., None]
+    hidden |= np.expand_dims(gaps.any(axis=1), -1)
     batch = np.zeros((count, 2 * length, BANDS + width), np.float32)
     batch[..., :BANDS], batch[:, ::2, BANDS:] = log_mels, np.where(hidden, np.nan, frames)
     return batch, drawn
