@@ -101,6 +101,8 @@ def _entry_at(path: str, archive: IO[bytes], offset: int, options: Options) -> E
 
 def _recognizes(head: Head) -> bool:
     rows = [line.decode(errors="replace").split() for line in head.first(5)]
+    if not (rows := [row for row in rows if row]):  # such as a line of no-break spaces
+        return False
     name = os.path.basename(str(head.path)).lower().removesuffix(".gz")
     if name.endswith(".scp") and len(rows[0]) > 1:
         return not _OTHER_LISTS.search(f"{name} {' '.join(rows[0][1:])}")
