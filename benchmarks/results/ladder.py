@@ -4,24 +4,30 @@
     python -m benchmarks.results.ladder DATA WORK [--dev]
 
 The stages' test output is only scored. The rows beside them are tuned on dev and decoded here.
-With --dev, test is left alone, and variants of the last stage are cross-validated instead.
+With --dev, test is left alone, and each stage's cross-validated output is scored by speaker.
 """
 
 import itertools
 import logging
 import sys
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import scarfpy
-from benchmarks.common import parser_for, run_script
-from scarfpy.detectors import Dataset, fit_detector, load_detector, run_detector
+from benchmarks.common import parser_for, print_table, run_script
 from scarfpy.evaluation.files import Scorer
 from scarfpy.evaluation.rover import rover
 from scarfpy.formats.speakers import read_speakers
 from scarfpy.formats.transcripts.ctm import Entry
 
+STAGES = {
+    "crf": "CRF",
+    "tdnn": "+ `tdnn`",
+    "usage": "+ `usage` and a second LM",
+    "joined": "+ its own lattices",
+    "adapted": "+ speaker adaptation",
+    "risk": "+ risk objective",
+}
 LM_SCALES = (6, 8, 10, 12, 15)
 WORD_PENALTIES = (0, -10, -20)
 SILENCE_PENALTIES = (0, -25, -50)
@@ -32,34 +38,24 @@ class Bench:
     def __init__(self, data, work):
         self.data, self.work = data, work
         self.lm = scarfpy.read_lm(work / "lm.bin")
-        self.lexicon = scarfpy.read_lexicon(data / "lexicon.txt")
 
-    def utterances(self, split, *detectors, stream=None):
-        """Only dev comes with transcripts."""
+    def utterances(self, split, *detectors):
+        """On the recogniser's lattices. Only dev comes with transcripts."""
         folder, evidence = self.data / split, self.work / "evidence"
         corpus = scarfpy.Corpus(
             folder / "lattices",
             text=folder / "text" if split == "dev" else None,
             baseline=folder / "baseline.ctm",
             annotations=[evidence / name / split / f"{name}.annotations" for name in detectors],
-            streams={stream: evidence / stream / split / f"{stream}.stream"} if stream else {},
         )
         return list(corpus)
 
     def train(self, utterances, **options):
-        streams = utterances[0].streams
-        return scarfpy.train(
-            utterances,
-            lm=self.lm,
-            lexicons=dict.fromkeys(streams, self.lexicon),
-            features=dict.fromkeys(streams, "levenshtein"),
-            **options,
-        )
+        return scarfpy.train(utterances, lm=self.lm, **options)
 
     def decode(self, model, utterances, **options):
-        lexicons = dict.fromkeys(utterances[0].streams, self.lexicon)
         blind = [replace(utterance, text=None) for utterance in utterances]
-        return list(scarfpy.decode(model, blind, lm=self.lm, lexicons=lexicons, **options))
+        return list(scarfpy.decode(model, blind, lm=self.lm, **options))
 
     def score(self, split, hypotheses):
         return scarfpy.score(scarfpy.read_transcripts(self.data / split / "text"), hypotheses)
@@ -126,70 +122,50 @@ def print_ladder(bench):
     rungs = {
         "first pass": first,
         "plain rescoring, tuned weights": plain_rescoring(bench),
-        "CRF": stage("crf"),
-        "+ `tdnn`": stage("tdnn"),
-        "+ `usage`": stage("usage"),
-        "+ speaker adaptation": stage("adapted"),
-        "+ risk objective": stage("risk"),
-        "lattice oracle": scorer.oracle(scarfpy.read_lattices(bench.data / "test" / "lattices")),
+        **{title: stage(name) for name, title in STAGES.items()},
     }
     alone, voted = voting(bench)
     print("| System | Test WER % | Change from the first pass | Change from the row above |")
     print("|---|--:|--:|--:|")
     for (name, score), before in zip(rungs.items(), [None, *rungs.values()], strict=False):
         row(name, score, before)
+    for name, place in [
+        ("the recogniser's lattices", bench.data / "test" / "lattices"),
+        ("the joined lattices", bench.work / "lattices" / "joined" / "test.scarf"),
+    ]:
+        row(f"oracle of {name}", scorer.oracle(scarfpy.read_lattices(place)))
     row("*beside it:* `tdnn` in place of the recogniser's scores", alone)
     row("*beside it:* ROVER of that system and the CRF", voted)
     print(f"\nROVER less the `tdnn` row: {change(voted, rungs['+ `tdnn`'])}")
 
 
-def print_variants(bench):
+def print_speakers(bench):
+    text = scarfpy.read_transcripts(bench.data / "dev" / "text")
     speaker = read_speakers(bench.data / "dev" / "utt2spk")
-    half = sorted(set(speaker.values()))[::2]
+    groups = {s: [id for id in text if speaker[id] == s] for s in sorted(set(speaker.values()))}
+    groups["All"] = list(text)
+    files = {"first pass": bench.data / "dev" / "baseline.ctm"}
+    files |= {title: bench.work / "stages" / name / "dev.txt" for name, title in STAGES.items()}
 
-    def cross_validate(utterances, consensus=False, **options):
-        sides = [[u for u in utterances if (speaker[u.id] in half) == s] for s in (True, False)]
-        found = []
-        for fitting, judged in itertools.permutations(sides):
-            found += bench.decode(bench.train(fitting, **options), judged, consensus=consensus)
-        return bench.score("dev", found)
-
-    train, held = (Dataset(bench.data / s, cache=bench.work / "cache") for s in ("train", "dev"))
-    tdnn = load_detector(bench.work / "detectors" / "tdnn.det")
-    others = {"duration": {"folds": 1}, "template": {}, "ppm": {"folds": 1}}
-    for kind, options in others.items():
-        fitted = fit_detector(
-            kind, train, options, phone_model=None if kind == "duration" else tdnn
+    def row(title, found):
+        parts = (
+            scarfpy.score({id: text[id] for id in ids}, {id: found.get(id, ()) for id in ids})
+            for ids in groups.values()
         )
-        run_detector(fitted, held, bench.work / "evidence" / kind / "dev")
-    dev = partial(bench.utterances, "dev")
-    final = dev("adapted", "usage")
-    variants = {
-        "the final system": (final, {}),
-        "likelihood in place of risk": (final, {"objective": "likelihood"}),
-        "without adaptation": (dev("tdnn", "usage"), {}),
-        "without `usage`": (dev("adapted"), {}),
-        "without the network's `gap`": (final, {"drop": ["adapted_gap"]}),
-        "with its phone stream": (dev("adapted", "usage", stream="adapted"), {}),
-        **{f"with `{kind}`": (dev("adapted", "usage", kind), {}) for kind in others},
-        "with consensus decoding": (final, {"consensus": True}),
-    }
-    print("| Variant | Dev WER % | Change |\n|---|--:|--:|")
-    base = None
-    for name, (utterances, options) in variants.items():
-        score = cross_validate(utterances, **{"objective": "risk", **options})
-        base = base or score
-        print(f"| {name} | {score.wer:.2f} | {change(score, base)} |", flush=True)
+        return [title, *(part.wer for part in parts)]
+
+    rows = (row(title, scarfpy.read_transcripts(file)) for title, file in files.items())
+    print_table(["Dev WER %", *groups], rows)
 
 
 def main():
     parser = parser_for(__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("work", type=Path)
-    parser.add_argument("--dev", action="store_true", help="the table of variants")
+    parser.add_argument("--dev", action="store_true", help="the table of dev speakers")
     args = parser.parse_args()
     logging.basicConfig(level=logging.ERROR)
-    (print_variants if args.dev else print_ladder)(Bench(args.data, args.work))
+    (print_speakers if args.dev else print_ladder)(Bench(args.data, args.work))
 
 
 if __name__ == "__main__":
