@@ -5,6 +5,7 @@ times, which tolerate a faulty transcript, and is then aligned exactly between i
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -81,7 +82,7 @@ def _rough_times(
     aligner: ArcAligner, words: Sequence[str], n_frames: int, score: Scorer, id: str
 ) -> Stream:
     """In phone states, each as its best tied state: an hour of those would fill a gigabyte."""
-    plain = getattr(aligner.states, "plain", aligner.states)
+    plain: Any = getattr(aligner.states, "plain", aligner.states)
     root = getattr(aligner.states, "root", np.arange(plain.n_states))
     order = np.argsort(root, kind="stable")
     firsts = root[order].searchsorted(np.arange(plain.n_states))

@@ -176,7 +176,7 @@ class FittedDetector:
     ) -> list[Example]:
         """The examples with the word and phone alignments of their text."""
         by_id, spelling = {example.id: example for example in examples}, self.pronouncer(lexicon)
-        aligner_of = cache(lambda states: ArcAligner(states, spelling))
+        aligner_of: Callable[[Any], ArcAligner] = cache(lambda states: ArcAligner(states, spelling))
 
         def align(recording: Recording, heard: Heard) -> Example:
             example, aligner = by_id[recording.id], aligner_of(heard.states)

@@ -39,7 +39,7 @@ class Transcripts:
     def __init__(self, frames: Frames, plain: PhoneStates, spelling: Spelling) -> None:
         self.frames, self.plain, self.spelling = frames, plain, spelling
         self.words: dict[int, list[str]] = {}
-        aligner, faults = ArcAligner(plain, spelling), {}
+        aligner, faults = ArcAligner(plain, spelling), dict[str, list[str]]()
         for i, example in enumerate(frames.examples):
             words = audible_words(aligner, example.text)
             if fault := _fault(aligner, words, len(frames[i])):

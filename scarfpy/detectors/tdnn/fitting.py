@@ -58,7 +58,7 @@ def fit(
     checkpoint = Checkpoint(frames.examples[0].audio.cache, inputs)
     # A fit that continues another must not draw the same batches again.
     seed = options.seed + (zlib.crc32(start.state["network"]["output.bias"]) if start else 0)
-    train_network(lesson, options.epochs, seed, transcripts and realign, checkpoint)
+    train_network(lesson, options.epochs, seed, realign if transcripts else None, checkpoint)
     prior, tied_prior = lesson.priors()
     return {
         "phones": plain.phones,

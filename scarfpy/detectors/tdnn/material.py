@@ -32,7 +32,7 @@ class Frames(Sequence[Array]):
     ) -> None:
         groups = by_speaker(examples).values()
         self.examples = [example for group in groups for example in group]
-        cache, sizes, dtype = examples[0].audio.cache, [], np.dtype(np.float32)
+        cache, sizes, dtype = examples[0].audio.cache, list[int](), np.dtype(np.float32)
         # The system's temporary folder may itself be in memory.
         folder = cache if cache is not None and cache.is_dir() else tempfile.gettempdir()
         try:
