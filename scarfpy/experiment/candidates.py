@@ -91,6 +91,8 @@ class Joiner:
         open_forms: list[Sequence[Words]] = []
 
         def choose(forms: Sequence[Words]) -> Words:
+            if len(forms) == 1:
+                return forms[0]
             if forms[0] not in chosen:
                 chosen[forms[0]] = forms[0]
                 open_forms.append([*forms[: _MOST_FORMS - 2], *forms[_MOST_FORMS - 2 :][-2:]])

@@ -26,6 +26,10 @@ def _forms(token: str) -> Sequence[Words]:
     return spoken_forms(token) or [tuple(basic(token).split())]
 
 
+def _is_numeral(token: str) -> bool:
+    return len(_forms(token)) > 1 or any(map(str.isdigit, token))
+
+
 class Spoken(Normalizer):
     """Lower case without punctuation and, if `form` is english, with numerals in words.
 
@@ -43,10 +47,11 @@ class Spoken(Normalizer):
         if self.name != "english":
             return super().words(tokens)
         text = _ASIDE.sub(" ", tokens if isinstance(tokens, str) else " ".join(tokens))
-        return tuple(word for token in text.split() for word in self._said(_forms(token)))
+        return tuple(word for token in text.split() for word in self._said(token))
 
-    def _said(self, forms: Sequence[Words]) -> Words:
-        return self._choose(forms) if self._choose and len(forms) > 1 else forms[0]
+    def _said(self, token: str) -> Words:
+        forms = _forms(token)
+        return self._choose(forms) if self._choose and _is_numeral(token) else forms[0]
 
 
 class Writer:
@@ -55,7 +60,7 @@ class Writer:
     def __init__(self, form: str, texts: Iterable[Sequence[str]]) -> None:
         self._form = form
         self._texts = [Transcript(text) for text in texts]
-        self._numerals = any(len(_forms(t)) > 1 for text in self._texts for t in text.words)
+        self._numerals = any(_is_numeral(t) for text in self._texts for t in text.words)
         self._usual = self._sources(None)
 
     def hypothesis(self, found: Hypothesis) -> Hypothesis:

@@ -74,6 +74,7 @@ def test_a_long_transcript_is_shared_among_pieces_by_what_is_heard(tmp_path):
         ("It cost $5, Mr. Lee.", "it cost five dollars mister lee", "It cost $5, Mr. Lee."),
         ("In 2020, we met.", "in twenty twenty we meet", "In 2020, we meet."),
         ("In 2020, we met.", "in two thousand twenty we met", "In 2020, we met."),
+        ("4, 4, 7", "four four seven", "four four seven"),  # the figures would be scored otherwise
     ],
 )
 def test_spoken_words_are_written_as_the_source_wrote_them(source, said, written):
