@@ -42,6 +42,11 @@ def test_k2_has_scores_and_a_last_label_that_is_no_word(read, spelling, kind):
     assert scores(*read(K2[kind])) == {best: -1.5, other: -2.5}
 
 
+def test_the_lowest_score_that_a_float_holds_is_a_probability_of_zero(read, spelling):
+    text = "0 1 2 2 -1e308\n0 1 3 3 -0.5\n1 2 -1 -1 0\n2\n"
+    assert scores(*read(text)) == {spelling["3"]: -0.5}
+
+
 def test_k2_is_told_by_its_end_and_can_be_overruled(read, spelling, caplog):
     long = "0 1 2 2 -1\n" * 20_000 + "0 1 3 3 -0.5\n1 2 -1 -1 0\n2\n"
     assert read(long)[0].annotations["lattice_lm"].min() == -1

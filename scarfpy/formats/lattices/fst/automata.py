@@ -23,6 +23,7 @@ from scarfpy.errors import ScarfError
 from scarfpy.formats.common.symbols import read_symbols, table_beside
 from scarfpy.formats.lattices.entries import (
     AM,
+    IMPOSSIBLE,
     LATTICE_LM,
     Entry,
     Fault,
@@ -86,7 +87,7 @@ def _build(automaton: Automaton, options: Options, id: str) -> Lattice:
     costs = np.stack([rows.cost, rows.second_cost])
     refuse(~(costs.min(axis=0) > -np.inf), lines, "a cost is NaN or minus infinity; correct it")
     is_final = rows.target < 0
-    possible = costs.max(axis=0) < np.inf
+    possible = costs.max(axis=0) < -IMPOSSIBLE
     # The last line about a state decides whether it is final.
     finals = np.flatnonzero(is_final)[::-1]
     finals = finals[np.unique(rows.source[finals], return_index=True)[1]]
