@@ -48,4 +48,5 @@ def _follows_errors(columns: Sequence[tuple[Array, int, Array]]) -> bool:
     signs = np.concatenate(
         [np.sign(np.subtract.outer(e, e) * np.subtract.outer(v, v)).ravel() for e, _, v in columns]
     )
-    return np.count_nonzero(signs) > 2 * _FEWEST_PAIRS and not (signs.min() < 0 < signs.max())
+    enough = int(np.count_nonzero(signs)) > 2 * _FEWEST_PAIRS
+    return enough and not (signs.min() < 0 < signs.max())

@@ -57,7 +57,7 @@ class Inputs:
     """Those that come from a data folder or a model."""
 
     def found_paths(self) -> list[str]:
-        paths = []
+        paths: list[str] = []
         for value in (getattr(self, f.name) for f in fields(self) if f.name in self.found):
             many = value.values() if isinstance(value, Mapping) else value or ()
             paths += [value] if isinstance(value, str) else many

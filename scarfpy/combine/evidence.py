@@ -41,7 +41,7 @@ def judge_runs(
     values = {f"{name}.run": column for name, column in zip(names, both.T, strict=True)}
     return values | {
         "vote_run": both @ trust(ballot.dissent),
-        "vote_splice": ~(ballot.offered[before] & ballot.offered[after]).any(axis=1),
+        "vote_splice": (ballot.offered[before] & ballot.offered[after]).sum(axis=1) == 0,
     }
 
 

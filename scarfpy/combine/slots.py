@@ -92,7 +92,7 @@ def majority(table: Array, shares: Array) -> Array:
 
 def mean_times(times: Array, counted: Array | bool = True) -> Array:
     """Over the systems that are `counted` and have times; NaN if there is none."""
-    known = ~np.isnan(times).any(axis=2) & counted
+    known = np.asarray(~np.isnan(times).any(axis=2) & counted)
     with np.errstate(invalid="ignore"):
         return np.where(known[..., None], times, 0).sum(axis=1) / known.sum(axis=1)[:, None]
 

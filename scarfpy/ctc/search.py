@@ -72,7 +72,8 @@ class Search:
         links, am, path, score, novels = ctc_search.search(
             scores, tree, self._language, self.settings
         )
-        am[2] = link_posteriors(*links[6:], am[2] / max(self.settings.lm_weight, 1))
+        source, target = links[6:]
+        am[2] = link_posteriors(source, target, am[2] / max(self.settings.lm_weight, 1))
         links, spoken = links[:6], links[0] >= 0
         used, index = np.unique(links[0, spoken], return_inverse=True)
         known = self.vocabulary.words

@@ -4,6 +4,7 @@ import string
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
+from typing import Any
 
 from scarfpy.data.transcript import Transcript
 from scarfpy.data.words import NON_WORDS, NonWords, strip_variant
@@ -79,7 +80,7 @@ class Rules:
 
     def _normal_words(self, tokens: Sequence[str]) -> Sequence[str]:
         kept = [(word, token) for token in tokens if (word := self.for_normalizing(token))]
-        confidences = [getattr(token, "confidence", None) for _, token in kept]
+        confidences: list[Any] = [getattr(token, "confidence", None) for _, token in kept]
         if not kept or None in confidences:
             return self.normalizer.words(word for word, _ in kept)
         normal = self.normalizer.transcript(Transcript((w for w, _ in kept), None, confidences))

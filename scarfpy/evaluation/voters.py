@@ -77,7 +77,8 @@ def _entries(said: Transcript, words: Sequence[str | None]) -> list[Entry]:
 
 def _transcript(entries: Sequence[Entry]) -> Transcript:
     times = [(entry.begin, entry.begin + entry.duration) for entry in entries]
-    return Transcript([e.word for e in entries], times, [e.confidence for e in entries])
+    confidences = [math.nan if e.confidence is None else e.confidence for e in entries]
+    return Transcript([e.word for e in entries], times, confidences)
 
 
 def _with_sound_values(path: PathLike, said: Transcript) -> Transcript:

@@ -238,7 +238,7 @@ def _train(data: Corpus | _Some, options: Mapping[str, Any], resources: dict[str
     keywords = {**resources, **options, **start}
     if isinstance(l2 := options.get("l2"), Mapping) and _EVERY in l2:
         # Which features there are is known only once the lattices have been seen.
-        untrained = keywords | dict.fromkeys(["l2", "scorers", "rescore_nbest"])
+        untrained: dict[str, Any] = keywords | dict.fromkeys(["l2", "scorers", "rescore_nbest"])
         untrained.update(iterations=0, on_error=lambda _: None)
         names = train(data, **untrained).weights
         dense = {group_of(name): l2[_EVERY] for name in names if not is_sparse(name)}

@@ -39,7 +39,7 @@ class _Counts(NamedTuple):
     ngrams: Array
     context: Array
     suffix: Array
-    count: Array
+    occurrences: Array
 
 
 def train_lm(

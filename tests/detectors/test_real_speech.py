@@ -110,7 +110,7 @@ def arc_scores(kind, key=""):
 
 
 def test_every_kind_is_here():
-    elsewhere = {"tdnn", "posteriorgram"}  # they need PyTorch, or a model from outside
+    elsewhere = {"tdnn", "encoder", "posteriorgram"}  # they need PyTorch, or a model from outside
     assert {*WORDS, *PHONES, *OTHERS, *elsewhere} == {*list_kinds(), "auditory"}
 
 

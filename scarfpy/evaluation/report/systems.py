@@ -109,7 +109,7 @@ def _overruled(found: list[_Overruling]) -> Iterator[Element]:
         f"{verdicts['introduced']:,}, and neither in {verdicts['']:,}.",
     )
     if found:
-        rows = (
+        rows: Iterator[list[Content]] = (
             [
                 el("small", each.id),
                 el(
