@@ -88,8 +88,8 @@ def _entry_at(path: str, archive: IO[bytes], offset: int, options: Options) -> E
         return next(binary.entries(path, iter(partial(archive.read, 2**16), b""), options))
     if start.startswith(b"\0B"):
         raise ScarfError(f"{path} holds matrices, alignments or audio, not lattices")
-    lines = itertools.dropwhile(bytes.isspace, archive)
-    body = b"".join(itertools.takewhile(bytes.strip, lines))
+    lines: Iterator[bytes] = itertools.dropwhile(bytes.isspace, archive)
+    body = b"".join(itertools.takewhile(lambda line: not bytes(line).isspace(), lines))
     if not _KEY_BEFORE.search(before) or not body.lstrip()[:1].isdigit():
         raise ScarfError(
             f"no lattice starts at byte {offset} of {path}; if that archive holds lattices, make "
