@@ -11,7 +11,7 @@ from scarfpy.data.types import Array
 log = logging.getLogger(__name__)
 
 _ANSWERS = re.compile(
-    r"(?i)(.*[_. -])?([wcp]er|err(or)?s?|edits?|edit_distance|oracle|correct|label|accuracy)"
+    r"(?i)(.*[_. -])?([wcp]er|err(or)?s?|edits|edit_distance|oracle|correct|label|accuracy)|edit"
 )
 _BOOKKEEPING = re.compile(r"(?i)unnamed.*|index|level_\d+|row(_?(id|number))?")
 _FEWEST_EXACT, _FEWEST_PAIRS = 3, 200

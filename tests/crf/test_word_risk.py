@@ -8,6 +8,7 @@ from rapidfuzz.distance import Levenshtein
 
 import scarfpy
 from scarfpy import Lattice, NonWords, Utterance
+from scarfpy.checks.scores import warn_of_answers
 from scarfpy.crf.compile.word_errors import word_errors
 from scarfpy.formats.lattices.nbest.tree import build
 
@@ -131,3 +132,9 @@ def test_scores_are_listed_and_those_that_give_away_the_answer_draw_a_warning(cl
     assert "q, score, wer" in said
     assert [f"`{name}` seems" in said for name in ("q", "wer", "score")] == [True, True, False]
     assert "looks like a row number" in said
+
+
+@pytest.mark.parametrize(("name", "warns"), [("landmark_edit", False), ("word_edits", True)])
+def test_a_detectors_edit_score_is_not_taken_for_the_answer(caplog, name, warns):
+    warn_of_answers([name], [])
+    assert ("gives away" in caplog.text) == warns

@@ -47,6 +47,11 @@ def test_the_lowest_score_that_a_float_holds_is_a_probability_of_zero(read, spel
     assert scores(*read(text)) == {spelling["3"]: -0.5}
 
 
+def test_k2_with_brackets_that_never_close_is_refused(read):
+    with pytest.raises(ScarfError, match="expected k2's"):
+        read("0 1 3 3 -0.1\n1 2 " + "1 [ " * 50_000 + "\n2 3 -1 -1 0\n3\n")
+
+
 def test_k2_is_told_by_its_end_and_can_be_overruled(read, spelling, caplog):
     long = "0 1 2 2 -1\n" * 20_000 + "0 1 3 3 -0.5\n1 2 -1 -1 0\n2\n"
     assert read(long)[0].annotations["lattice_lm"].min() == -1

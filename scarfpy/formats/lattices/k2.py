@@ -19,7 +19,7 @@ from scarfpy.formats.lattices.fst.automata import Automaton, Rows
 _PREFIX = "k2.Fsa:"
 _ARC = re.compile(rb"\d+\s+\d+(\s+-?\d+)+(\s+\[[-\d\s]*\])*(\s+[-+.\deinf]+)?\s*")
 _LAST_ARC = re.compile(rb"(?m)^[ \t]*\d+[ \t]+\d+[ \t]+-1\s")
-_BRACKETS = re.compile(r"\[([^\]]*)\]")
+_BRACKETS = re.compile(r"\[([^\[\]]*)\]")
 
 
 def read(path: PathLike, chunks: Iterable[bytes], options: Options) -> Iterator[Entry]:
