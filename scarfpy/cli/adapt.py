@@ -8,7 +8,7 @@ import click
 from scarfpy.adaptation.fitting import adapt
 from scarfpy.adaptation.folder import REPORT
 from scarfpy.cli.failures import Failures
-from scarfpy.cli.flags import named_texts
+from scarfpy.cli.flags import systems_option
 from scarfpy.cores import limit_libraries
 from scarfpy.evaluation.wer import compare
 
@@ -17,14 +17,7 @@ from scarfpy.evaluation.wer import compare
 @click.argument("data")
 @click.option("-o", "--output", metavar="DIR", required=True, help="The folder to write.")
 @click.option("--whisper", metavar="MODEL", help="A folder, a size such as tiny.en, or a hub name.")
-@click.option(
-    "--system",
-    "systems",
-    metavar="NAME=PATH",
-    multiple=True,
-    callback=named_texts,
-    help="Another recogniser's output on the same audio, to replace or join Whisper.",
-)
+@systems_option("Another recogniser's output on the same audio, to replace or join Whisper.")
 @click.option("--dev", metavar="DATA", help="Held-out speech. Default: a fifth of the speakers.")
 @click.option("--neural-lm", metavar="MODEL", help="A causal LM, to judge whole sentences.")
 @click.option("--language", metavar="CODE", help="Such as en or de. Default: told from the data.")

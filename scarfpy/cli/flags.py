@@ -33,6 +33,13 @@ def named_texts(_: Any, __: Any, values: tuple[str, ...]) -> dict[str, str]:
     return named
 
 
+def systems_option(help: str) -> Callable[[Command], Command]:
+    """For a command that finds each system's files itself."""
+    return click.option(
+        "--system", "systems", metavar="NAME=PATH", multiple=True, callback=named_texts, help=help
+    )
+
+
 def named_numbers(*, optional_name: bool = False) -> Callable[..., dict[str, float]]:
     """The callback of a repeatable NAME=VALUE option. A bare value has the name ""."""
 

@@ -2,7 +2,7 @@
 
 import click
 
-from scarfpy.cli.flags import named_texts
+from scarfpy.cli.flags import systems_option
 from scarfpy.cli.guard import keeps_inputs
 from scarfpy.cli.options import read_model
 from scarfpy.cli.scoring import scoring_options
@@ -14,14 +14,7 @@ from scarfpy.evaluation.wer import Score
 @keeps_inputs("output")
 @scoring_options
 @click.option("--model", metavar="FILE", help="A model, for its learning curve and weights.")
-@click.option(
-    "--system",
-    "systems",
-    metavar="NAME=PATH",
-    multiple=True,
-    callback=named_texts,
-    help="A system that was combined. Repeatable.",
-)
+@systems_option("A system that was combined. Repeatable.")
 @click.option("--title", default="scarfpy report", help="The page's heading.")
 @click.option("-o", "--output", metavar="FILE", required=True, help="The page; - prints it.")
 def command(

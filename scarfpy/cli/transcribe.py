@@ -8,7 +8,7 @@ import click
 
 from scarfpy.adaptation.transcribing import transcribe
 from scarfpy.cli.failures import Failures
-from scarfpy.cli.flags import named_texts
+from scarfpy.cli.flags import systems_option
 from scarfpy.cli.guard import keeps_inputs
 from scarfpy.cores import limit_libraries
 from scarfpy.formats.common.output import check_writable
@@ -30,14 +30,7 @@ log = logging.getLogger(__name__)
 )
 @click.option("--utt2spk", metavar="FILE", help="Each recording's speaker.")
 @click.option("--terms", metavar="FILE", help="Names and phrases to expect, one a line.")
-@click.option(
-    "--system",
-    "systems",
-    metavar="NAME=PATH",
-    multiple=True,
-    callback=named_texts,
-    help="The output on this audio of each system that was adapted.",
-)
+@systems_option("The output on this audio of each system that was adapted.")
 @click.option("--fast", is_flag=True, help="Let Whisper search less.")
 @click.option("--whisper", metavar="MODEL", help="Where the same model is, if it has moved.")
 @click.option("--neural-lm", metavar="MODEL", help="Likewise.")
