@@ -9,14 +9,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from scarfpy.adaptation.typed import transcripts_beside
 from scarfpy.checks.ids import explain_ids
 from scarfpy.combine.paths import Offer
 from scarfpy.data.transcript import Transcript
 from scarfpy.data.types import PathLike
-from scarfpy.errors import OnError, ScarfError, UtteranceError, listed, report
+from scarfpy.errors import OnError, ScarfError, listed
 from scarfpy.experiment.offers import system_offers
 from scarfpy.formats.common.output import write_text
-from scarfpy.formats.common.text import read_lines
 from scarfpy.formats.speakers import read_speakers
 from scarfpy.formats.transcripts import reading
 from scarfpy.frontends.audio import Clip, find_audio
@@ -25,7 +25,6 @@ log = logging.getLogger(__name__)
 
 _AUDIO = ("audio", "wav.scp", ".")
 _TEXT = ("text", "text.gz", "text.txt", "metadata.csv")
-_PLAIN, _TIMED = (".txt", ".lab"), (".srt", ".vtt")
 
 
 @dataclass(frozen=True)
@@ -77,7 +76,8 @@ def find_transcribed(
         raise ScarfError(f"{folder} holds several splits; give one, such as {folder / 'train'}")
     paths = {name: _first(folder, [os.fspath(path)]) or path for name, path in systems.items()}
     items = find_recordings(audio or folder, utt2spk, paths, on_error)
-    texts = _listed(text, items, on_error) if text else _beside(items, on_error)
+    files = {item.recording: item.audio for item in items if isinstance(item.audio, Path)}
+    texts = _listed(text, items, on_error) if text else transcripts_beside(files, on_error)
     if not texts:
         raise ScarfError(
             f"{folder}: found no transcripts; write `id words ...` lines in {folder / 'text'}, or "
@@ -114,23 +114,6 @@ def _listed(path: Path, items: list[Item], on_error: OnError) -> dict[str, Trans
     if len(found) < len(texts):
         log.warning("%s: left out %d transcript(s) with no audio", path, len(texts) - len(found))
     return found
-
-
-def _beside(items: list[Item], on_error: OnError) -> dict[str, Transcript]:
-    texts = {}
-    for item in items:
-        audio = item.audio if isinstance(item.audio, Path) else None
-        names = [audio.stem + suffix for suffix in _TIMED + _PLAIN] if audio else []
-        path = audio and _first(audio.parent, names)
-        try:
-            if path and path.suffix in _TIMED:
-                texts[item.recording] = next(iter(reading.read_timed_transcripts(path).values()))
-            elif path:
-                words = (word for _, line in read_lines(path) for word in line.split())
-                texts[item.recording] = Transcript(words)
-        except ScarfError as error:
-            report(UtteranceError(item.recording, str(error)), on_error)
-    return texts
 
 
 def name_items(items: Iterable[Item]) -> dict[str, Item]:
