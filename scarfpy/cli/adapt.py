@@ -1,6 +1,5 @@
 """`scarfpy adapt`."""
 
-import logging
 from typing import Any
 
 import click
@@ -9,6 +8,7 @@ from scarfpy.adaptation.fitting import adapt
 from scarfpy.adaptation.folder import REPORT
 from scarfpy.cli.failures import Failures
 from scarfpy.cli.flags import systems_option
+from scarfpy.cli.logs import hush
 from scarfpy.cores import limit_libraries
 from scarfpy.evaluation.wer import compare
 
@@ -39,9 +39,8 @@ def command(data: str, output: str, **settings: Any) -> None:
     """
     if settings["threads"] is not None:
         limit_libraries(settings["threads"])
-    failures, trainer = Failures(), logging.getLogger("scarfpy.crf")
-    click.get_current_context().call_on_close(lambda: trainer.setLevel(logging.NOTSET))
-    trainer.setLevel(logging.WARNING)  # many CRFs are trained, each with a line an iteration
+    failures = Failures()
+    hush("scarfpy.crf")  # many CRFs are trained
     result = adapt(data, output, on_error=failures, **settings)
     before, after = result.before, result.after
     width = max(map(len, [*result.systems, "adapted"]))

@@ -5,6 +5,7 @@ import logging
 import click
 
 from scarfpy.cli.failures import Failures
+from scarfpy.cli.logs import hush
 from scarfpy.cores import limit_libraries
 from scarfpy.experiment import run_experiment
 
@@ -28,6 +29,7 @@ def command(experiment: str, data: str, work: str, threads: int | None) -> None:
     if threads is not None:
         limit_libraries(threads)
     failures = Failures()
+    hush("scarfpy.crf.learn.iterations")  # many CRFs are trained
     results = run_experiment(experiment, data, work, threads=threads, on_error=failures)
     log.info("wrote the hypotheses and report.html in %s", work)
     if not any(result.dev or result.test for result in results):

@@ -5,6 +5,7 @@ from stored_files import FOLDER, with_encoding
 from synthetic_speech import LEXICON, examples
 
 from scarfpy.detectors import Audio, fit_detector, load_detector
+from scarfpy.detectors.common import rows
 from scarfpy.errors import ScarfError
 
 pytest.importorskip("torch")
@@ -36,3 +37,12 @@ def test_frames_of_another_rate_or_width_are_refused():
     ]:
         with pytest.raises(ScarfError, match=message):
             detect(fitted, [example.replace(posteriors=frames)])
+
+
+def test_a_long_recording_is_scored_in_stretches_with_the_same_result(monkeypatch):
+    fitted = load_detector(FOLDER / "encoder-v1.1.detector")
+    example = with_encoding(examples("z", 1)[0])
+    whole = next(fitted.detect([example], LEXICON))[1]
+    monkeypatch.setattr(rows, "STRETCH", 35)
+    parts = next(fitted.detect([example], LEXICON))[1]
+    np.testing.assert_allclose(parts.annotations[""], whole.annotations[""], atol=1e-2)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from scarfpy.data.types import Array
+from scarfpy.detectors.common.rows import STRETCH, Scores, scores_by_rows
 from scarfpy.detectors.core.options import option
 from scarfpy.detectors.core.recording import Recording, Training
 from scarfpy.detectors.encoder.augment import draw_batch
@@ -48,9 +49,9 @@ class Encoder(Tdnn):
     draw_batch = staticmethod(draw_batch)
 
     @classmethod
-    def features(cls, recordings: Sequence[Recording]) -> Sequence[Array]:
+    def features(cls, recordings: Sequence[Recording]) -> Sequence[Scores]:
         pairs = zip(super().features(recordings), recordings, strict=True)
-        return [_side_by_side(log_mels, recording) for log_mels, recording in pairs]
+        return [_side_by_side(log_mels[:], recording) for log_mels, recording in pairs]
 
     @classmethod
     def design(cls, training: Training, options: TdnnOptions) -> "Design":
@@ -71,7 +72,7 @@ class Encoder(Tdnn):
         return new_network(sizes, self.options, arrays["mean"], arrays["spread"]).load(arrays)
 
 
-def _side_by_side(log_mels: Array, recording: Recording) -> Array:
+def _side_by_side(log_mels: Array, recording: Recording) -> Scores:
     """In half precision, as all training frames are kept on disk."""
     frames, count = recording.posteriors, len(log_mels)
     if frames.ndim != 2 or not frames.size or abs(2 * len(frames) - count) > _SLACK:
@@ -80,10 +81,14 @@ def _side_by_side(log_mels: Array, recording: Recording) -> Array:
             f"its audio needs a matrix of about {count // 2} rows, one every 20 ms, but this one "
             f"has the shape {frames.shape}; save the encoder's output without padding",
         )
-    if not (np.abs(frames) < np.finfo(np.float16).max).all():
+    stretches = (frames[at : at + STRETCH] for at in range(0, len(frames), STRETCH))
+    if not all((np.abs(rows) < np.finfo(np.float16).max).all() for rows in stretches):
         raise UtteranceError(recording.id, "its encoder frames hold NaN or huge values; scale them")
-    rows = np.minimum(np.arange(1, count + 1) // 2, len(frames) - 1)
-    return np.hstack([log_mels, frames[rows]], dtype=np.float16)
+    row_of = np.minimum(np.arange(1, count + 1) // 2, len(frames) - 1)
+    return scores_by_rows(
+        (count, log_mels.shape[1] + frames.shape[1]),
+        lambda rows: np.hstack([log_mels[rows], frames[row_of[rows]]], dtype=np.float16),
+    )
 
 
 DETECTOR = Encoder

@@ -68,7 +68,7 @@ class Tdnn(FrameDetector):
         return read_lm(self.options.lm) if self.options.lm else self._bigram
 
     @classmethod
-    def features(cls, recordings: Sequence[Recording]) -> Sequence[Array]:
+    def features(cls, recordings: Sequence[Recording]) -> Sequence[Scores]:
         """The network's input for each of one speaker's recordings, a row every 10 ms.
 
         The first columns are the log mels.
@@ -191,7 +191,7 @@ class Tdnn(FrameDetector):
         guesses = self.options.labels == "text"
         return ArcAligner(self.tied, self.pronouncer(lexicon) if guesses else lexicon)
 
-    def _scores(self, network: "Network", features: Array) -> list[Scores]:
+    def _scores(self, network: "Network", features: Scores) -> list[Scores]:
         """Log posterior over prior, of the phone states and of the tied states."""
         priors = [np.float32(self.options.prior_scale) * p for p in (self.prior, self.tied_prior)]
 
@@ -208,14 +208,14 @@ class Tdnn(FrameDetector):
 
     def _listen(
         self, recordings: Sequence[Recording], aligner: ArcAligner
-    ) -> tuple["Network", Sequence[Array]]:
+    ) -> tuple["Network", Sequence[Scores]]:
         """The network for one speaker, and its inputs."""
         matrices = self.features(recordings)
         adapt = self.options.adapt
         return self._adapted(recordings, matrices, aligner) if adapt else self.network, matrices
 
     def _adapted(
-        self, recordings: Sequence[Recording], matrices: Sequence[Array], aligner: ArcAligner
+        self, recordings: Sequence[Recording], matrices: Sequence[Scores], aligner: ArcAligner
     ) -> "Network":
         """A copy of the network, trained on those of a speaker's 1-bests that can be aligned."""
         from scarfpy.detectors.tdnn.training import Lesson, adapt_network

@@ -12,6 +12,7 @@ from scarfpy.data.ragged import offsets_of
 from scarfpy.data.stream import Stream
 from scarfpy.data.types import Array
 from scarfpy.detectors.common.hmm import Forced
+from scarfpy.detectors.common.rows import Scores
 from scarfpy.detectors.common.states import PhoneStates
 from scarfpy.detectors.core.recording import Example, Recording, by_speaker
 from scarfpy.detectors.tdnn.tree import TiedStates, neighbours, tie_states
@@ -28,7 +29,7 @@ class Frames(Sequence[Array]):
     def __init__(
         self,
         examples: Sequence[Example],
-        features: Callable[[Sequence[Recording]], Iterable[Array]],
+        features: Callable[[Sequence[Recording]], Iterable[Scores]],
     ) -> None:
         groups = by_speaker(examples).values()
         self.examples = [example for group in groups for example in group]
@@ -38,7 +39,7 @@ class Frames(Sequence[Array]):
         try:
             with tempfile.TemporaryFile(dir=folder) as file:
                 for group in progress(groups, "features"):
-                    for matrix in features(group):
+                    for matrix in map(np.asarray, features(group)):
                         dtype = dtype if sizes else matrix.dtype
                         file.write(np.ascontiguousarray(matrix, dtype).data)
                         sizes.append(len(matrix))

@@ -13,6 +13,7 @@ import torch
 from torch import Tensor, nn
 
 from scarfpy.data.types import Array
+from scarfpy.detectors.common.rows import Scores
 from scarfpy.detectors.tdnn.material import BANDS
 
 STRIDE = 4
@@ -63,7 +64,7 @@ class Network(nn.Module):
     def forward(self, x: Tensor) -> tuple[Tensor, ...]:
         return self.output(self.norm(self.blocks(self.embed(x)))).split(self.sizes, -1)
 
-    def log_posteriors(self, features: Array, rows: slice = slice(None)) -> list[Array]:
+    def log_posteriors(self, features: Scores, rows: slice = slice(None)) -> list[Array]:
         """One utterance's (frames, phone states) and (frames, tied states), or some `rows`."""
         begin, stop, _ = rows.indices(len(features))
         heads = [np.empty((max(stop - begin, 0), size), np.float32) for size in self.sizes]
@@ -76,7 +77,7 @@ class Network(nn.Module):
         return heads
 
     @torch.no_grad()
-    def _score(self, features: Array, low: int, high: int) -> Iterator[Tensor]:
+    def _score(self, features: Scores, low: int, high: int) -> Iterator[Tensor]:
         stride, step = self.stride, 2 - self.stride % 2
         length = -(-(high - low) // stride) * stride
         padded = torch.zeros(length + stride, features.shape[1])
