@@ -1,7 +1,6 @@
 """`scarfpy align`."""
 
 import logging
-from pathlib import Path
 from typing import Any
 
 import click
@@ -14,7 +13,7 @@ from scarfpy.cli.guard import keeps_inputs
 from scarfpy.errors import ScarfError, nothing_written
 from scarfpy.formats.lattices.reading import write_lattices
 from scarfpy.formats.lattices.store import index_lattices
-from scarfpy.formats.transcripts.hypotheses import FORMATS, write_hypotheses
+from scarfpy.formats.transcripts.hypotheses import FORMATS, format_named, write_hypotheses
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +49,7 @@ def command(output: str | None, **given: Any) -> None:
     model, data, lexicon = open_acoustics(given, failures)
     both: dict[str, Any] = {"lexicon": lexicon, "on_error": failures}
     if given["text"] is not None:
-        named = Path((output or "").lower().removesuffix(".gz")).suffix[1:].replace("jsonl", "json")
+        named = format_named(output)
         format = given["format"] or (named if named in _TIMED else "ctm")
         aligned = align(given["text"], model, data, **both)
         count = write_hypotheses(output, aligned, format=format, on_error=failures)

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import click
@@ -19,7 +18,7 @@ from scarfpy.data.hypothesis import Hypothesis
 from scarfpy.data.lattice import Lattice
 from scarfpy.errors import ScarfError
 from scarfpy.formats.lattices.reading import write_lattices
-from scarfpy.formats.transcripts.hypotheses import FORMATS, write_hypotheses
+from scarfpy.formats.transcripts.hypotheses import FORMATS, format_named, write_hypotheses
 
 log = logging.getLogger(__name__)
 
@@ -59,8 +58,7 @@ def command(
     scarfpy decode --weight am=0.05 --weight lm=0.5 --lattices test/ --lm lm.arpa
     """
     needs_json = bool(nbest or settings["gradient"] or settings["network"])
-    named = Path(output or "").suffix[1:].lower().replace("jsonl", "json")
-    if not format_ and not needs_json and named in FORMATS[1:]:
+    if not format_ and not needs_json and format_named(output) in FORMATS[1:]:
         log.warning("%s gets `id word ...` text, whatever its name; see --format", output)
     format_ = format_ or ("json" if needs_json else "text")
     if needs_json and format_ != "json":

@@ -12,7 +12,7 @@ from scarfpy.cli.flags import systems_option
 from scarfpy.cli.guard import keeps_inputs
 from scarfpy.cores import limit_libraries
 from scarfpy.formats.common.output import check_writable
-from scarfpy.formats.transcripts.hypotheses import FORMATS, write_hypotheses
+from scarfpy.formats.transcripts.hypotheses import FORMATS, format_named, write_hypotheses
 
 log = logging.getLogger(__name__)
 
@@ -47,8 +47,7 @@ def command(
     """
     if settings["threads"] is not None:
         limit_libraries(settings["threads"])
-    named = Path(output or "").suffix[1:].lower().replace("jsonl", "json")
-    format_, failures = format_ or (named if named in FORMATS else "text"), Failures()
+    format_, failures = format_ or format_named(output) or "text", Failures()
     if output not in (None, "-") and not Path(str(output)).is_dir():
         check_writable(str(output))
     hypotheses = transcribe(adapted, audio, on_error=failures, **settings)

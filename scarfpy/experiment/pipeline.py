@@ -24,12 +24,9 @@ from scarfpy.experiment.recognisers import Recognisers
 from scarfpy.experiment.splits import Splits
 from scarfpy.experiment.steps import Files, Steps
 from scarfpy.experiment.transcripts import Language
-from scarfpy.features.names import group_of, is_sparse
 from scarfpy.formats.lexicon import read_lexicon
 from scarfpy.formats.speakers import read_speakers
 from scarfpy.formats.transcripts.hypotheses import write_hypotheses
-
-_EVERY = "*"  # in a table of penalties: each feature that is not per unit or per word
 
 
 class _Some(list[Utterance]):
@@ -235,12 +232,4 @@ def _model_place(stage: Stage) -> str:
 
 def _train(data: Corpus | _Some, options: Mapping[str, Any], resources: dict[str, Any]) -> Model:
     start = {"init": Model.load(options["init"])} if "init" in options else {}
-    keywords = {**resources, **options, **start}
-    if isinstance(l2 := options.get("l2"), Mapping) and _EVERY in l2:
-        # Which features there are is known only once the lattices have been seen.
-        untrained: dict[str, Any] = keywords | dict.fromkeys(["l2", "scorers", "rescore_nbest"])
-        untrained.update(iterations=0, on_error=lambda _: None)
-        names = train(data, **untrained).weights
-        dense = {group_of(name): l2[_EVERY] for name in names if not is_sparse(name)}
-        keywords["l2"] = dense | {key: value for key, value in l2.items() if key != _EVERY}
-    return train(data, **keywords)
+    return train(data, **{**resources, **options, **start})

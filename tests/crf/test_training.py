@@ -8,6 +8,7 @@ import pytest
 
 import scarfpy
 from scarfpy.crf.learn.iterations import PATIENCE, Run
+from scarfpy.crf.learn.penalties import by_weight
 from scarfpy.data.words import NON_WORDS
 
 
@@ -280,3 +281,9 @@ def test_wild_values_do_not_trap_their_weight_at_zero(sign):
     )
     model = scarfpy.train([scarfpy.Utterance(lattice, ["right"])], drop=["word:w"])
     assert sign * model.weights["x"] > 0.1
+
+
+def test_the_most_specific_penalty_wins():
+    names = ["am", "x", "word:the", "phone.ca:K"]
+    found = by_weight({"x": 1, "phone": 2, "*": 3, "": 4}, names, np.zeros(4))
+    assert found.tolist() == [3, 1, 4, 2]

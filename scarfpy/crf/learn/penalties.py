@@ -18,7 +18,8 @@ SLOTS_L2 = 3.0
 _FACTORS = (0.1, 0.3, 3.0, 10.0)
 
 Penalty = float | Mapping[str, float] | None
-"""By group or stream name. A number, or the key "", is for all per-unit and per-word groups."""
+"""By group or stream name. A number, or the key "", is for all per-unit and per-word groups, and
+the key "*" for all the others."""
 
 
 def by_weight(penalty: Penalty, names: Sequence[str], default: Array) -> Array:
@@ -26,15 +27,16 @@ def by_weight(penalty: Penalty, names: Sequence[str], default: Array) -> Array:
     sparse = np.array([is_sparse(name) for name in names], bool)
     groups, group = np.unique([group_of(name) for name in names], return_inverse=True)
     result = default * sparse
-    for pattern in sorted(given, key=len):  # the more specific pattern wins
+    kinds = {"": sparse, "*": ~sparse}
+    for pattern in sorted(given, key=lambda p: (p not in kinds, len(p))):  # the most specific wins
         if not (math.isfinite(given[pattern]) and given[pattern] >= 0):
             raise ScarfError(f"a penalty must be 0 or more, not {given[pattern]}")
         matches = np.array([covers(pattern, name) for name in groups.tolist()])
-        if pattern and not matches.any():
+        if pattern not in kinds and not matches.any():
             raise ScarfError(
                 f"no feature group is named '{pattern}'; choose among {', '.join(groups[:40])}"
             )
-        result[matches[group] if pattern else sparse] = given[pattern]
+        result[kinds.get(pattern, matches[group])] = given[pattern]
     return result
 
 

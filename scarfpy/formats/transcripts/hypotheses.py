@@ -19,6 +19,16 @@ FORMATS = tuple(
 """Those that can be written, starting with the default."""
 
 
+def format_named(path: str | None) -> str | None:
+    """The format that an output's extension asks for.
+
+    >>> [format_named(name) for name in ("a.SRT", "a.jsonl.gz", "a.out", None)]
+    ['srt', 'json', None, None]
+    """
+    named = Path((path or "").lower().removesuffix(".gz")).suffix[1:].replace("jsonl", "json")
+    return named if named in FORMATS else None
+
+
 def write_hypotheses(
     path: PathLike | None,
     hypotheses: Iterable[Hypothesis],
