@@ -44,12 +44,12 @@ def parts(work, arguments):
     stages = {
         "CRF on Whisper's list, with the LMs": whole | {"lattices": "given", "detectors": []},
         "+ the acoustic model's score": whole | {"lattices": "aligned"},
-        "+ its own candidates": whole,
-        "+ a second pass by Whisper": whole | {"scorers": ["whisper"]},
+        "Adapted, with a second pass by Whisper": whole | {"scorers": ["whisper"]},
     }
+    stages = stages if arguments.parts else {}
     if arguments.neural_lm:
         tables["data"]["neural_lm"] = arguments.neural_lm
-        stages["+ the neural LM"] = whole | {"scorers": ["whisper", "neural_lm"]}
+        stages["Adapted with `--neural-lm`"] = whole | {"scorers": ["whisper", "neural_lm"]}
     tables["stages"] = {f"part{i}": stage for i, stage in enumerate(stages.values())}
     (work / "parts.toml").write_text(tomli_w.dumps(tables))
     scarfpy.run_experiment(
@@ -101,10 +101,10 @@ def print_scores(outputs, test, ages):
             scarfpy.score(references, {id: normal.words(found.get(id, ())) for id in ids})
             for found in outputs.values()
         ]
-        cells = [f"{scores[0].wer:.1f}"]
+        cells = [f"{scores[0].wer:.2f}"]
         for each in scores[1:]:
             low, high = scarfpy.compare(each, scores[0]).interval
-            cells.append(f"{each.wer:.1f} [{low:+.1f}, {high:+.1f}]")
+            cells.append(f"{each.wer:.2f} [{low:+.2f}, {high:+.2f}]")
         columns[f"{group}, {scores[0].words:,} words"] = cells
     print_table(["WER %", *columns], zip(outputs, *columns.values(), strict=True))
 
@@ -118,22 +118,29 @@ def main():
     parser.add_argument("--dev-most", type=int, help="and only the first so many of those")
     parser.add_argument("--speakers", type=int, help="test on only this many")
     parser.add_argument("--parts", action="store_true", help="also with parts left out")
-    parser.add_argument("--neural-lm", help="with --parts, also with this LM")
+    parser.add_argument("--neural-lm", help="also with this LM")
+    parser.add_argument("--fit-minutes", type=int, help="fit on this much, not on all of train")
     parser.add_argument("--minutes", type=int, nargs="*", default=[], help="also fit on this much")
     parser.add_argument("--prompt", action="store_true", help="also prompt faster-whisper")
     parser.add_argument("--threads", type=int)
     arguments = parser.parse_args()
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
+    logging.basicConfig(format="%(asctime)s %(message)s")
+    logging.getLogger("scarfpy").setLevel(logging.INFO)
+    logging.getLogger("scarfpy.crf").setLevel(logging.WARNING)
     root, work = corpus(arguments.corpus), arguments.work.absolute()
     os.environ.setdefault("SCARFPY_CACHE", str(work / "cache"))
     dev = data.every(root / "dev", arguments.dev_every, arguments.dev_most, work / "data/dev")
     test = data.speakers_of(root / "test", arguments.speakers, work / "data/test")
 
-    whole = adapted(root / "train", dev, test, work / "all", arguments)
+    train = root / "train"
+    if arguments.fit_minutes:
+        train = data.minutes_of(train, arguments.fit_minutes, work / "data/train")
+
+    whole = adapted(train, dev, test, work / "all", arguments)
     baseline = scarfpy.read_transcripts(work / "all/test/batch-1/whisper/test/baseline.txt")
     outputs = {"faster-whisper": baseline, "Adapted": whole}
     outputs["The acoustic model alone"] = alone(work / "all")
-    if arguments.parts:
+    if arguments.parts or arguments.neural_lm:
         outputs |= parts(work / "all", arguments)
     for minutes in arguments.minutes:
         train = data.minutes_of(root / "train", minutes, work / f"data/train-{minutes}")

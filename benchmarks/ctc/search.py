@@ -4,7 +4,8 @@
     python -m benchmarks.ctc.search OUT/letters --peers peers/bin/python [--plot letters.png]
 
 OUT is what the export scripts wrote. Each tool's weights are searched on dev, on a grid that
-grows until its best point is inside it. Test is then decoded at each beam, and last by the CRF.
+grows until its best point is inside it. Test is then decoded at each beam, and last by a CRF
+that was trained on the lattices of the default search.
 """
 
 import gzip
@@ -167,7 +168,7 @@ def main():
     print(f"test: {len(task.text['test'])} utterances, {minutes:.1f} minutes")
     print_table(["Tool", "Beams", "WER %", "CPU s", "Times our time"], compare(curves))
 
-    search = task.search(**weights["scarfpy"])
+    search = task.search()  # as a user would: the CRF stands in for the grid search
     words, model = task.rescored({split: task.found(split, search) for split in SPLITS})
     crf = task.wer("test", words)
     print(f"\nCRF: {crf:.2f}%", {k: round(v, 2) for k, v in model.weights.items() if ":" not in k})

@@ -1,7 +1,5 @@
 """What the CTC benchmarks share: one model's posteriors, the LM, and a CRF on the lattices."""
 
-from functools import cache
-
 import scarfpy
 from benchmarks.common import corpus
 from scarfpy.ctc.search import Search
@@ -17,11 +15,11 @@ class Task:
     def __init__(self, folder, every=1):
         self.data = corpus("librispeech")
         self.lm = scarfpy.read_lm(self.data / "lm.arpa.gz")
-        self.rows, self.text, self.all_text = {}, {}, {}
+        self.rows, self.text = {}, {}
         for split in SPLITS:
             posteriors = scarfpy.Posteriors(folder / split, folder / "vocab.json", 0.02)
             self.rows[split] = {id: posteriors[id] for id in list(posteriors)[::every]}
-            self.all_text[split] = text = scarfpy.read_transcripts(self.data / split / "text")
+            text = scarfpy.read_transcripts(self.data / split / "text")
             self.text[split] = {id: text[id] for id in self.rows[split]}
         self.units, self.lexicon = posteriors.units, None
         if not self.units.delimiters:
@@ -29,10 +27,10 @@ class Task:
             known, entries = set(self.lm.words), scarfpy.read_lexicon(self.data / "lexicon.txt")
             pairs = ((w, units) for w in entries if w in known for units in entries[w])
             self.lexicon = scarfpy.Lexicon(pairs)
-        self._search = cache(lambda t: Search(Speller(self.units, self.lexicon), self.lm, t))
+        self._search = Search(Speller(self.units, self.lexicon), self.lm)
 
-    def search(self, terms=None, **settings):
-        return self._search(terms).with_settings(SearchSettings.of(settings))
+    def search(self, **settings):
+        return self._search.with_settings(SearchSettings.of(settings))
 
     def found(self, split, search):
         return {id: search.decode(rows, id, 0.02) for id, rows in self.rows[split].items()}
@@ -40,14 +38,13 @@ class Task:
     def wer(self, split, words):
         return scarfpy.score(self.text[split], words).wer
 
-    def rescored(self, found, terms=None):
+    def rescored(self, found):
         """The test words of a CRF trained on dev with the defaults, and the model."""
         dev, test = (
             scarfpy.Corpus(
                 [each.lattice for each in found[split].values()],
                 text=self.text[split] if split == "dev" else None,
                 baseline={id: each.best for id, each in found[split].items()},
-                terms=terms and terms[split],
             )
             for split in SPLITS
         )

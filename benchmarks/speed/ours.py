@@ -30,7 +30,7 @@ def compile_corpus(data, threads: int, risk: str | None = None) -> Compiled:
     orders = {"phone": selection.parse_orders("phone", ALL_FEATURES)}
     generators = selection.for_training([next(iter(corpus))], lexicons, orders, (), has_lm=True)
     grammar = Grammar({"lm": data.lm})
-    generators.append(grammar.unknown_words)
+    generators.append(grammar.rare_words)
     compiler = Compiler(generators, grammar, lexicons, numerator="oracle", risk=risk)
     return Compiled(Threads(threads), compiler, corpus, None)
 

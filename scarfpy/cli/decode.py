@@ -84,7 +84,7 @@ def command(
         write_lattices(rescored, _lattices(hypotheses, kept), **writing)
         hypotheses = kept
     log.info(
-        "decoded %d utterances", write_hypotheses(output, hypotheses, format=format_, **writing)
+        "decoded %d utterance(s)", write_hypotheses(output, hypotheses, format=format_, **writing)
     )
     failures.exit()
 

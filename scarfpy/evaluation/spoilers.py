@@ -86,6 +86,8 @@ def punctuation_clash(first: Collection[str], second: Collection[str]) -> tuple[
 
 def _bare(word: str) -> str:
     """Apostrophes and hyphens are left, since they tell words apart."""
+    if len(word) == 2 and word[0].islower() and word[1] == ".":
+        return word  # how dictionaries spell a letter's name
     word = word.lower()
     if not word.isascii():
         word = word.translate(_WIDE_MARKS).replace("’", "'")

@@ -17,7 +17,7 @@ LOCAL_LM = "lm.local"
 BIAS = "<bias>"
 TRUST, VOTED_WORD, FEW_VOTES = "vote_trust", "vote_word", "vote_few"
 LEANINGS = ("alone", "alone_none", "adds", "digits")
-TERM = "term"
+TERM, TERM_RARITY = "term", "term_rarity"
 OWN_LM = "text.lm"
 SECOND_PASS = "rescore/"
 

@@ -106,3 +106,13 @@ def test_rare_words_come_among_distractors():
     assert len(terms) == 22
     assert {word for (word,) in terms} - set(lm.words) == {"zyzzyva", "xyzzy"}
     assert ["the"] not in terms
+
+
+def test_a_term_counts_for_more_the_rarer_the_lm_finds_it(write):
+    grams = "-99 <s>\n-1 </s>\n-2 called\n-5 kaldi\n-6 zed\n"
+    lm = scarfpy.read_lm(write(f"\\data\\\nngram 1=5\n\n\\1-grams:\n{grams}\n\\end\\\n"))
+    expected = {"called": 0, "kaldi": 1, "zed": 0, "unheard": 2}  # in powers of ten
+    for word, rarity in expected.items():
+        data = Corpus([choices("u", f"{word}/0")], terms=["called", "kaldi", "unheard"])
+        (found,) = decode({"term_rarity": 1, "term": 0}, data, lm=lm, threads=1)
+        assert found.score == pytest.approx(rarity * np.log(10))

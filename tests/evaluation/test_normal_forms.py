@@ -89,6 +89,11 @@ def test_what_spoils_a_comparison_is_named(cli, write, command, hyp, cause):
         assert "warning" not in cli(*call, "--normalize", "basic").stderr
 
 
+def test_a_dictionarys_name_for_a_letter_is_no_punctuation(cli, write):
+    files = write("u1 press n now\n", "ref"), write("u1 press n. now\n", "hyp")
+    assert "warning" not in cli("score", *files).stderr
+
+
 def test_rover_votes_in_normal_form_and_writes_as_the_systems_did(cli, write):
     said = ["We sold $25 of bred.", "we sold twenty five dollars of bread", "WE TOLD $25 OF BREAD"]
     paths = [write(f"u1 {text}\n", f"s{i}") for i, text in enumerate(said)]

@@ -17,7 +17,9 @@ from scarfpy.data.lattice import Lattice
 from scarfpy.data.ngram import NgramModel
 from scarfpy.data.types import Array
 from scarfpy.errors import ScarfError, UtteranceError
+from scarfpy.features.names import TERM, TERM_RARITY
 from scarfpy.features.protocol import Block, Features, Observations, compact
+from scarfpy.features.terms import rarities
 
 MAX_ARCS = 50_000_000
 _HARD_LIMIT = 500_000_000  # keeps every index of the composer within int32
@@ -72,12 +74,14 @@ class Grammar:
             raise ScarfError(f"at most {LM_LIMIT} LMs can be used at once; interpolate some first")
         return lms
 
-    def unknown_words(self, evidence: Observations) -> Features:
-        """The generator of `lm_oov`."""
+    def rare_words(self, evidence: Observations) -> Features:
+        """The generator of `lm_oov` and `term_rarity`."""
         lattice, dense = evidence.utterance.lattice, {}
         for name, lm in self.lms.items():
             unknown = (lm.ids(lattice.words) < 0) & evidence.is_word
             dense[f"{name}_oov"] = unknown.astype(np.float64)[lattice.word]
+        if TERM in lattice.annotations and "lm" in self.lms:
+            dense[TERM_RARITY] = rarities(lattice, self.lms["lm"])
         return Features(dense)
 
     def compose(self, lattice: Lattice, is_word: Array) -> Graph:

@@ -59,6 +59,6 @@ class ByFold:
     def draft(self, utterances: Sequence[Utterance], hand_over: bool = False) -> Draft:
         plain, lm = self.compiler, self.lms.without[self.lms.fold(utterances[0])]
         grammar = replace(plain.grammar, lms={**plain.grammar.lms, OWN_LM: lm})
-        unknown = plain.grammar.unknown_words
-        generators = [grammar.unknown_words if g == unknown else g for g in plain.generators]
+        unknown = plain.grammar.rare_words
+        generators = [grammar.rare_words if g == unknown else g for g in plain.generators]
         return replace(plain, grammar=grammar, generators=generators).draft(utterances, hand_over)

@@ -54,7 +54,7 @@ def choose_recipe(
     if pruning := Pruning(settings.beam, settings.min_posterior):
         prune = Decoder(settings.start, sample, lms, lexicons, own, non_words).prune(pruning)
     compiler = Compiler(
-        [*chosen, grammar.unknown_words, *own.values()],
+        [*chosen, grammar.rare_words, *own.values()],
         grammar,
         lexicons,
         non_words,

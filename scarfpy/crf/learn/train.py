@@ -24,7 +24,7 @@ from scarfpy.crf.weights import checked_weights
 from scarfpy.data.reading import Reading, reading_of
 from scarfpy.data.utterance import Utterance
 from scarfpy.errors import ScarfError
-from scarfpy.features.names import OWN_LM, TERM, is_of_systems
+from scarfpy.features.names import OWN_LM, TERM, TERM_RARITY, is_of_systems
 from scarfpy.text.normalizer import Normalizer
 
 log = logging.getLogger(__name__)
@@ -92,7 +92,7 @@ def train(utterances: Iterable[Utterance], **keywords: Any) -> Model:
         trainer = Trainer(plan, _features(data, recipe, settings), data, held_out)
         weights, progress = trainer.fit(settings.checkpoint, settings.resume)
 
-    if reading.has_terms and weights.get(TERM, 1) <= 0:
+    if reading.has_terms and max(weights.get(TERM, 1), weights.get(TERM_RARITY, 0)) <= 0:
         log.warning(
             "too few of the terms are said in the training set, so their weight is %.2g; train "
             "with a list that has more, or with none",

@@ -28,6 +28,7 @@ from scarfpy.errors import ScarfError, UtteranceError, advise
 from scarfpy.features import selection
 from scarfpy.features.names import (
     OWN_LM,
+    TERM_RARITY,
     extra_lm_of,
     features_of,
     is_local_lm,
@@ -127,8 +128,8 @@ class Decoder:
         chosen = selection.for_names(kinds, sample, lexicons, "lm" in lms)
         chosen += selection.find_generators(model.typed.generators, generators).values()
         grammar = Grammar(lms, local, max_arcs=max_arcs)
-        if any(f"{name}_oov" in used for name in lms):
-            chosen.append(grammar.unknown_words)
+        if TERM_RARITY in used or any(f"{name}_oov" in used for name in lms):
+            chosen.append(grammar.rare_words)
         self.compiler = Compiler(
             chosen,
             grammar,
@@ -259,7 +260,7 @@ def warn_of_unknown_names(
 ) -> None:
     """For weights that a user typed, where a slip would otherwise pass unnoticed."""
     used = features_of(names)
-    known = {"word", "silence", "baseline", "lm", "lm_oov", "<bias>"}
+    known = {"word", "silence", "baseline", "lm", "lm_oov", TERM_RARITY, "<bias>"}
     known |= {*lms, *(f"{name}_oov" for name in lms)}
     known |= {name for utterance in sample for name in utterance.lattice.annotations}
     if "lm" in lms and any("lm" in utterance.lattice.annotations for utterance in sample):
