@@ -2,9 +2,9 @@
 
     python -m benchmarks.results.terms CORPUS WORK
 
-WORK is that of `scarfpy run benchmarks/librispeech.toml`, whose stage `joined` is done again with
-a list, in WORK-terms. The list has the rare words of dev and of test, among ten times as many
-distractors. The CRF is trained on dev, and dev's figures are cross-validated.
+WORK is that of `scarfpy run benchmarks/librispeech.toml`, whose stage `joined` is done again in
+WORK-terms. Each split's list has its rare words among ten times as many distractors. The CRF is
+trained on dev with dev's list, and dev's figures are cross-validated.
 """
 
 import shutil
@@ -31,43 +31,48 @@ def errors(text, words, terms):
     return counts
 
 
-def run_with(terms, corpus, work, threads):
-    (work / "terms.txt").write_text("".join(f"{word}\n" for (word,) in terms))
+def decode_with(terms, split, args, work):
+    """The split's words. Dev trains the CRF, so it must come first."""
+    data = work / f"data-{split}"
+    data.mkdir(exist_ok=True)
+    for name in ("train", split, "lm.arpa.gz", "lexicon.txt"):
+        if not (data / name).exists():
+            (data / name).symlink_to(args.corpus.absolute() / name)
+    (data / "terms.txt").write_text("".join(f"{word}\n" for (word,) in terms))
     tables = tomllib.loads(EXPERIMENT.read_text())
-    stage = tables["stages"][STAGE]
-    tables["data"] = {"terms": str(work.absolute() / "terms.txt")}
-    tables["stages"] = {"flat": stage | {"train": {"drop": ["term_rarity"]}}, STAGE: stage}
+    stage, name = tables["stages"][STAGE], f"terms-{split}"
+    if split != "dev":
+        stage["weights"] = dict(scarfpy.Model.load(work / "stages/terms-dev/model").weights)
+    tables |= {"data": {"terms": "terms.txt"}, "stages": {name: stage}}
     del tables["detectors"]["adapted"]
-    (work / "terms.toml").write_text(tomli_w.dumps(tables))
-    scarfpy.run_experiment(work / "terms.toml", corpus, work, threads=threads)
+    (data / "terms.toml").write_text(tomli_w.dumps(tables))
+    scarfpy.run_experiment(data / "terms.toml", data, work, threads=args.threads)
+    return scarfpy.read_transcripts(work / "stages" / name / f"{split}.txt")
 
 
 def main():
     parser = parser_for(__doc__)
     parser.add_argument("corpus", type=Path)
     parser.add_argument("work", type=Path)
-    parser.add_argument("--splits", nargs="+", default=["dev", "test"], help="those to print")
+    parser.add_argument("--dev-only", action="store_true")
     parser.add_argument("--threads", type=int)
     args = parser.parse_args()
-    texts = {s: scarfpy.read_transcripts(args.corpus / s / "text") for s in ("dev", "test")}
-    said = [words for text in texts.values() for words in text.values()]
-    terms = scarfpy.rare_terms(said, scarfpy.read_lm(args.corpus / "lm.arpa.gz"))
     work = args.work.with_name(f"{args.work.name}-terms")
     if not work.exists():
         shutil.copytree(args.work, work)  # so that no detector is fitted again
-    run_with(terms, args.corpus, work, args.threads)
-    systems = {
-        "no list": args.work / "stages" / STAGE,
-        "list, without `term_rarity`": work / "stages/flat",
-        "list": work / "stages" / STAGE,
-    }
-    print(f"{len(terms):,} terms")
-    for split in args.splits:
-        listed = [[word] in terms for words in texts[split].values() for word in words]
+    lm = scarfpy.read_lm(args.corpus / "lm.arpa.gz")
+    for split in ["dev"] if args.dev_only else ["dev", "test"]:
+        text = scarfpy.read_transcripts(args.corpus / split / "text")
+        terms = scarfpy.rare_terms(text.values(), lm)
+        listed = [[word] in terms for words in text.values() for word in words]
         sizes = sum(listed), listed.count(False), len(listed)
+        systems = {
+            "no list": scarfpy.read_transcripts(args.work / "stages" / STAGE / f"{split}.txt"),
+            f"{len(terms):,} terms": decode_with(terms, split, args, work),
+        }
         rows = []
-        for name, folder in systems.items():
-            counts = errors(texts[split], scarfpy.read_transcripts(folder / f"{split}.txt"), terms)
+        for name, words in systems.items():
+            counts = errors(text, words, terms)
             pairs = zip([*counts, sum(counts)], sizes, strict=True)
             rows.append([name, *(f"{100 * wrong / size:.2f} ({wrong})" for wrong, size in pairs)])
         print_table([split, f"{sizes[0]} listed words", f"{sizes[1]} others", "All"], rows)

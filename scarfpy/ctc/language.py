@@ -10,6 +10,8 @@ from scarfpy.data.ngram import LOG_PROB, NgramModel
 from scarfpy.data.ragged import offsets_of
 from scarfpy.data.types import Array
 
+_RARE = 4.0  # nats of `NgramModel.rarity`. Beyond this, the bonus of a term's word grows with it
+
 
 class Language:
     """As cext/ctc/contexts.pxi reads it. `terms` are sequences of indices into `words`.
@@ -28,39 +30,42 @@ class Language:
         self.letter_penalty = settings.letter_penalty if lm else 0.0
         self.tables, self.floor = (lm.tables, lm.floor) if lm else ((), 0.0)
         self.markers = (lm.unk, lm.bos, lm.eos) if lm else (-1, -1, -1)
-        self.terms = _automaton(terms, settings.term_bonus)
         self.ids = np.full(len(words), -1, np.int32)
         unigrams = np.array([self.floor])
+        bonus = np.full(len(words), float(settings.term_bonus))
         if lm:
             self.ids = lm.ids(words)
+            bonus *= np.maximum(lm.rarity(self.ids) / _RARE, 1)
             self.ids[self.ids < 0] = lm.unk
             unigrams = np.append(lm.tables[0].view(np.float32)[:, LOG_PROB], self.floor)
         expected = self.lm_weight * math.log(10) * np.maximum(unigrams, -99) - self.word_penalty
         self.unknown_ahead = float(expected[self.markers[0]])
         self.ahead = expected[self.ids]
-        self.ahead[list({word for term in terms for word in term})] += settings.term_bonus
+        listed = list({word for term in terms for word in term})
+        self.ahead[listed] += bonus[listed]
+        self.terms = _automaton(terms, bonus)
 
 
-def _automaton(terms: Iterable[Sequence[int]], bonus: float) -> tuple[Array, ...]:
+def _automaton(terms: Iterable[Sequence[int]], bonus: Array) -> tuple[Array, ...]:
     """Aho and Corasick's. A term earns its bonus when it ends. Half-matched words are advanced
     theirs, so that they stay in the beam, and pay it back when the match ends or fails.
     """
     follow: list[dict[int, int]] = [{}]
-    depth, earned = [0], [0.0]
+    owed, earned = [0.0], [0.0]
     for term in terms:
         node = 0
         for word in term:
             if word not in follow[node]:
                 follow[node][word] = len(follow)
                 follow.append({})
-                depth.append(depth[node] + 1)
+                owed.append(owed[node] + bonus[word])
                 earned.append(0.0)
             node = follow[node][word]
-        earned[node] = bonus * len(term)
+        earned[node] = owed[node]
     fail, advanced = [0] * len(follow), [0.0] * len(follow)
     queue = list(follow[0].values())
     for node in queue:
-        advanced[node] = bonus * depth[node] if follow[node] else advanced[fail[node]]
+        advanced[node] = owed[node] if follow[node] else advanced[fail[node]]
         if follow[node] and earned[node]:  # it is a term itself, and has been paid as one
             advanced[node] = 0.0
         earned[node] += earned[fail[node]]

@@ -162,6 +162,11 @@ class NgramModel:
         ids[ids < 0] = [markers.get(words[i], self.unk) for i in np.flatnonzero(ids < 0)]
         return math.log(10) * (self.floor if ids[-1] < 0 else float(self.log10_probs(ids[None])[0]))
 
+    def rarity(self, ids: Array) -> Array:
+        """The nats by which each word's unigram lies below 1 in 10,000. -1 counts as `floor`."""
+        unigrams = np.where(ids < 0, self.floor, self.tables[0].view(np.float32)[ids, LOG_PROB])
+        return math.log(10) * np.maximum(-4 - np.maximum(unigrams, self.floor), 0, dtype=float)
+
     def entries(self, order: int) -> tuple[Array, Array]:
         """The slots in use in one table, and their word ids as rows. Contexts that the LM does
         not list are among them.

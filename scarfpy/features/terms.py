@@ -4,21 +4,19 @@ A phrase counts on its last arc, and only on the paths that hold all of it. So t
 phrase are split by whether its start led there. Every path is kept, once.
 """
 
-import math
 from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from scarfpy.data.lattice import Lattice
-from scarfpy.data.ngram import LOG_PROB, NgramModel
+from scarfpy.data.ngram import NgramModel
 from scarfpy.data.terms import Term
 from scarfpy.data.types import Array
 from scarfpy.data.words import NON_WORDS, NonWords
 from scarfpy.features.names import TERM
 
 _PUNCTUATION = '.,;:!?"()\u2026\u201c\u201d\u00bf\u00a1\u00ab\u00bb'
-_COMMON = -4.0  # log10 of a word's probability
 
 
 class TermMarker:
@@ -63,14 +61,11 @@ class TermMarker:
 
 
 def rarities(lattice: Lattice, lm: NgramModel) -> Array:
-    """On the last arc of each term, the nats by which the LM finds its word less than common.
+    """On the last arc of each term, how rare the LM finds its word.
 
     All terms are about equally likely, so a list tells most about those that the LM least expects.
     """
-    ids = lm.ids(lattice.words)
-    unigrams = np.where(ids < 0, lm.floor, lm.tables[0].view(np.float32)[ids, LOG_PROB])
-    rarity = math.log(10) * np.maximum(_COMMON - np.maximum(unigrams, lm.floor), 0, dtype=float)
-    return rarity[lattice.word] * (lattice.annotations[TERM] > 0)
+    return lm.rarity(lm.ids(lattice.words))[lattice.word] * (lattice.annotations[TERM] > 0)
 
 
 def _plain(word: str) -> str:

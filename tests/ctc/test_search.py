@@ -34,7 +34,8 @@ def language_score(words, lm, terms, is_open):
         score -= is_open * WIDE.letter_penalty * sum(len(w) for w in words if w not in known)
     for term in terms:
         count = sum(words[i : i + len(term)] == term for i in range(len(words)))
-        score += WIDE.term_bonus * len(term) * count
+        rarities = [np.log(1e-4) - lm.log_prob((), word) if lm else 0 for word in term]
+        score += WIDE.term_bonus * count * sum(max(rarity / 4, 1) for rarity in rarities)
     return score
 
 
@@ -45,6 +46,8 @@ def test_a_wide_beam_equals_enumeration(kind, seed, tmp_path):
     lm = None
     if seed % 3:
         lm = random_lm(seed, order=1 + seed % 4, words=IN_LM, unk=seed % 2, holes=seed > 6)
+        if seed > 5:  # so rare that it earns more as a term
+            lm.ngrams[("ab",)] = -7.0, lm.ngrams[("ab",)][1]
     terms = [("a", "a"), ("ab",), ("a", "ab", "a"), ("ab", "a")] if seed % 5 in (1, 2) else []
     words = list(PHONES) if closed else None
     model = lm and read_lm(lm.write(tmp_path / "lm.arpa"))
