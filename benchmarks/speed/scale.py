@@ -79,7 +79,7 @@ def sizes(data: Path, lm: Path, work: Path, cap: int) -> None:
         cached = sum(file.stat().st_size for file in (train / "cache/graphs").iterdir()) / 1e6
         flags = ["--threads", 1, "-o", work / "hypotheses"]
         decoding = run(["decode", work / "model", *inputs(dev, data, lm), *flags], cap)[2]
-        shards = re.findall(r"(\d+) MB on disk", log)[0]
+        shards = re.findall(r"(\S+) MB on disk", log)[0]
         cells = [f"{seconds:.0f} s", f"{fastest_iteration(log) * 1000:.0f} ms", f"{shards} MB"]
         cells += [f"{value:.0f} MB" for value in (cached, peak, decoding)]
         print(f"| {copies} | {' | '.join(cells)} |", flush=True)
