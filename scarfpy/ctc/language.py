@@ -6,11 +6,11 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from scarfpy.ctc.settings import SearchSettings
-from scarfpy.data.ngram import LOG_PROB, NgramModel
+from scarfpy.data.ngram import LOG_PROB, NgramModel, rarity
 from scarfpy.data.ragged import offsets_of
 from scarfpy.data.types import Array
 
-_RARE = 4.0  # nats of `NgramModel.rarity`. Beyond this, the bonus of a term's word grows with it
+_RARE = 4.0  # nats of `rarity`. Beyond this, the bonus of a term's word grows with it
 
 
 class Language:
@@ -35,7 +35,7 @@ class Language:
         bonus = np.full(len(words), float(settings.term_bonus))
         if lm:
             self.ids = lm.ids(words)
-            bonus *= np.maximum(lm.rarity(self.ids) / _RARE, 1)
+            bonus *= np.maximum(rarity(lm, self.ids) / _RARE, 1)
             self.ids[self.ids < 0] = lm.unk
             unigrams = np.append(lm.tables[0].view(np.float32)[:, LOG_PROB], self.floor)
         expected = self.lm_weight * math.log(10) * np.maximum(unigrams, -99) - self.word_penalty

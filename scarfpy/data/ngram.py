@@ -162,11 +162,6 @@ class NgramModel:
         ids[ids < 0] = [markers.get(words[i], self.unk) for i in np.flatnonzero(ids < 0)]
         return math.log(10) * (self.floor if ids[-1] < 0 else float(self.log10_probs(ids[None])[0]))
 
-    def rarity(self, ids: Array) -> Array:
-        """The nats by which each word's unigram lies below 1 in 10,000. -1 counts as `floor`."""
-        unigrams = np.where(ids < 0, self.floor, self.tables[0].view(np.float32)[ids, LOG_PROB])
-        return math.log(10) * np.maximum(-4 - np.maximum(unigrams, self.floor), 0, dtype=float)
-
     def entries(self, order: int) -> tuple[Array, Array]:
         """The slots in use in one table, and their word ids as rows. Contexts that the LM does
         not list are among them.
@@ -206,3 +201,9 @@ class NgramModel:
         slots = self.slots(ngrams)
         values = self.tables[ngrams.shape[1] - 1].view(np.float32)[slots, column]
         return np.where(slots < 0, absent, values).astype(np.float64)
+
+
+def rarity(lm: NgramModel, ids: Array) -> Array:
+    """The nats by which each word's unigram lies below 1 in 10,000. -1 counts as the floor."""
+    unigrams = np.where(ids < 0, lm.floor, lm.tables[0].view(np.float32)[ids, LOG_PROB])
+    return math.log(10) * np.maximum(-4 - np.maximum(unigrams, lm.floor), 0, dtype=float)

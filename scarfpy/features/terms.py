@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from scarfpy.data.lattice import Lattice
-from scarfpy.data.ngram import NgramModel
+from scarfpy.data.ngram import NgramModel, rarity
 from scarfpy.data.terms import Term
 from scarfpy.data.types import Array
 from scarfpy.data.words import NON_WORDS, NonWords
@@ -65,7 +65,7 @@ def rarities(lattice: Lattice, lm: NgramModel) -> Array:
 
     All terms are about equally likely, so a list tells most about those that the LM least expects.
     """
-    return lm.rarity(lm.ids(lattice.words))[lattice.word] * (lattice.annotations[TERM] > 0)
+    return rarity(lm, lm.ids(lattice.words))[lattice.word] * (lattice.annotations[TERM] > 0)
 
 
 def _plain(word: str) -> str:
